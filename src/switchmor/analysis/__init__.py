@@ -1,0 +1,1 @@
+"""Error estimates and bounds, stability, reachable sets."""

@@ -1,0 +1,15 @@
+"""Names for the array types used throughout."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# A SciPy sparse array, or a LinearOperator where only products are needed. Left open, because
+# each operation on one may return another storage format.
+Sparse: TypeAlias = Any
+
+# Receives one line of text whenever long work has advanced.
+Progress: TypeAlias = Callable[[str], None]

@@ -1,0 +1,1 @@
+"""From a pencil to its slow and fast parts, jumps and impulses."""

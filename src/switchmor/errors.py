@@ -1,0 +1,53 @@
+"""The errors that a user can cause, and the warning that qualifies a result."""
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class SwitchmorError(Exception):
+    """Base of every error that a user can cause. Each also derives from the fitting builtin."""
+
+
+class InvalidValueError(SwitchmorError, ValueError):
+    """A matrix, signal, option or file holds something that cannot be used."""
+
+
+class InvalidTypeError(SwitchmorError, TypeError, ValueError):
+    """An argument is the wrong kind of object."""
+
+
+class UnknownNameError(SwitchmorError, KeyError, IndexError, ValueError):
+    """A name or position refers to nothing."""
+
+    def __str__(self) -> str:
+        return Exception.__str__(self)  # KeyError would put the message in quotes
+
+
+class NumericalError(SwitchmorError, ArithmeticError, ValueError):
+    """The model is outside the reach of the method: a singular pencil, an unstable mode."""
+
+
+class FileAccessError(SwitchmorError, OSError):
+    """A file cannot be read or written."""
+
+
+class MissingFileError(FileAccessError, FileNotFoundError):
+    """A file does not exist."""
+
+
+class MissingDependencyError(SwitchmorError, ImportError):
+    """An optional package is needed and not installed."""
+
+
+class SwitchmorWarning(UserWarning):
+    """A result is usable, but rests on an assumption or misses what was asked for."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SwitchmorWarning` that points at the caller's line outside this package."""
+    package = str(Path(__file__).parent)
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SwitchmorWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Sparse factorizations, scalings and small dense kernels."""

@@ -1,0 +1,1 @@
+"""Lyapunov and generalized Lyapunov solvers, with their error control."""

@@ -1,0 +1,90 @@
+"""The reduced model, with the larger models that measure its error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from switchmor.arrays import Array
+from switchmor.model.realization import Jump, Realization, ReducedMode
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Balancing:
+    """A balanced model at the numerical rank of its Gramians. Each truncation is balanced too.
+
+    The Gramians belong to the inputs divided by `ReducedSystem.input_scales`, and to
+    ``A - (shift + rate / 2) I``. The realization itself is neither scaled nor shifted.
+    """
+
+    realization: Realization
+    singular_values: tuple[Array, ...]  # one per state of each mode, decreasing
+    method: str  # "coupled" or "pbr"
+    rate: float  # switches per unit of time in the coupled Gramians; 0 for pbr or one mode
+    probabilities: Array  # [source, target], for the coupled Gramians
+    shift: float  # beyond rate / 2, where the Gramians do not exist without it
+    gramian_tolerance: float  # the relative error aimed at
+    gramian_error: float  # the relative error reached, as estimated by the solver
+    complete: bool  # whether only states at rounding level are missing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReducedSystem:
+    """A reduced model, as `reduce` and `load` return it.
+
+    It is the truncation of `balancing` to `orders`. The `reference` is the high-order coupled
+    model that stands in for the full one in error estimates; for the coupled method it is the
+    same object as `balancing`. `notes` says what was assumed or changed on the way.
+    """
+
+    orders: tuple[int, ...]
+    balancing: Balancing
+    reference: Balancing | None
+    mode_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    full_sizes: tuple[int, ...]
+    input_scales: Array
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def realization(self) -> Realization:
+        """The equations of the reduced model."""
+        return self.balancing.realization.truncated(self.orders)
+
+    @property
+    def modes(self) -> tuple[ReducedMode, ...]:
+        """The matrices of each mode."""
+        return self.realization.modes
+
+    @property
+    def jumps(self) -> Mapping[tuple[int, int], Jump]:
+        """The matrices of each switch, under the key (source, target)."""
+        return self.realization.jumps
+
+    @property
+    def hankel_singular_values(self) -> tuple[Array, ...]:
+        """Each mode's singular values, kept and dropped. They guide the order and bound nothing."""
+        return self.balancing.singular_values
+
+    @property
+    def method(self) -> str:
+        """The kind of Gramians: "coupled" or "pbr"."""
+        return self.balancing.method
+
+    @property
+    def dwell_time(self) -> float | None:
+        """The mean time between switches that the model is best at, if it was tuned to one."""
+        rate = (self.reference or self.balancing).rate
+        return 1 / rate if rate else None
+
+    @property
+    def gramian_error(self) -> float:
+        """The estimated relative error of the Gramians."""
+        return self.balancing.gramian_error
+
+    def __repr__(self) -> str:
+        return (
+            f"<ReducedSystem: method={self.method!r}, orders={list(self.orders)}, "
+            f"from {max(self.full_sizes)} states, inputs={len(self.input_names)}, "
+            f"outputs={len(self.output_names)}>"
+        )

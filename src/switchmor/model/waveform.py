@@ -1,0 +1,35 @@
+"""What a simulation needs to know about one input channel."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from switchmor.arrays import Array
+
+
+class Waveform(ABC):
+    """A scalar function of time that is smooth between its breakpoints."""
+
+    @abstractmethod
+    def derivatives(self, t: Array, count: int, inside: Array) -> Array:
+        """Return the derivatives 0 to ``count - 1`` at the times `t`, shaped (count, len(t)).
+
+        ``inside[k]`` is a time well inside the smooth piece to use for ``t[k]``. It picks the side
+        at a breakpoint, whichever way ``t[k]`` was rounded.
+        """
+
+    def breakpoints(self, start: float, stop: float) -> Array:
+        """Return the sorted times in [start, stop] at which the value or a derivative jumps."""
+        return np.empty(0)
+
+    def mesh(self, start: float, stop: float) -> Array:
+        """Return further sorted times such that no feature hides from a dozen samples between two.
+
+        An oscillation returns a point or so per period, and a narrow bump points around it.
+        """
+        return np.empty(0)
+
+    def __call__(self, t: Array | float) -> Array:
+        """Return the values at the times `t`."""
+        times = np.asarray(t, dtype=float)
+        return self.derivatives(times.ravel(), 1, times.ravel())[0].reshape(times.shape)

@@ -1,0 +1,1 @@
+"""Gramians of each method, balancing and the choice of order."""

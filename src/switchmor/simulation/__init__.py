@@ -1,0 +1,1 @@
+"""Time and frequency responses of full and reduced models."""
