@@ -15,7 +15,7 @@ from switchmor.errors import InvalidTypeError, InvalidValueError, UnknownNameErr
 def real_array(value: Any, label: str) -> Array:
     """Return a dense float copy of `value`, of any shape."""
     try:
-        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        array = np.asarray(sp.coo_array(value).toarray() if sp.issparse(value) else value)
         if array.dtype == object:
             array = array.astype(complex)
     except (TypeError, ValueError, OverflowError):
@@ -44,7 +44,7 @@ def sparse_matrix(value: Any, label: str) -> Sparse:
         value = np.atleast_2d(real_array(value, label))
     if value.ndim != 2:
         raise InvalidValueError(f"{label} has shape {value.shape}, but must be a matrix.")
-    entries = sp.coo_array(value)
+    entries: Sparse = sp.coo_array(value)
     matrix = sp.csr_array((real_array(entries.data, label), entries.coords), shape=entries.shape)
     matrix.eliminate_zeros()
     return matrix
