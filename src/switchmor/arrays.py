@@ -1,5 +1,6 @@
-"""Names for the array types used throughout."""
+"""Names for the types used throughout, and the unit of rounding."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -13,3 +14,5 @@ Sparse: TypeAlias = Any
 
 # Receives one line of text whenever long work has advanced.
 Progress: TypeAlias = Callable[[str], None]
+
+EPS = sys.float_info.epsilon

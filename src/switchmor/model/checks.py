@@ -15,7 +15,7 @@ from switchmor.errors import InvalidTypeError, InvalidValueError, UnknownNameErr
 def real_array(value: Any, label: str) -> Array:
     """Return a dense float copy of `value`, of any shape."""
     try:
-        array = np.asarray(sp.coo_array(value).toarray() if sp.issparse(value) else value)
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype == object:
             array = array.astype(complex)
     except (TypeError, ValueError, OverflowError):

@@ -1,0 +1,161 @@
+"""A switched system in terms of its slow states z, with its jumps and impulses.
+
+In each mode, ``E z' = A z + B_slow u`` and ``x = z + sum_k F[k] u^(k)``. A switch sets
+``z(t+) = Pi R x(t-)``, and puts ``H[k] R x(t-)`` into the k-th derivative of the output's impulse.
+"""
+
+import copy
+import hashlib
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from switchmor.arrays import Array, Sparse
+from switchmor.decoupling.offsets import SingularPencilError
+from switchmor.decoupling.pencil import Pencil
+from switchmor.errors import NumericalError
+from switchmor.linalg.factorization import SingularMatrixError
+from switchmor.linalg.uncertain import Uncertain
+from switchmor.model.system import Mode, SwitchedSystem
+
+
+class DecoupledMode:
+    """The slow and the fast part of one mode. Entries at rounding level are exact zeros."""
+
+    def __init__(self, mode: Mode, pencil: Pencil) -> None:
+        self.name, self.pencil = str(mode.name), pencil
+        self.B, self.C, self.D = mode.B, mode.C, mode.D
+        try:
+            self.index = pencil.index
+        except (SingularPencilError, SingularMatrixError, np.linalg.LinAlgError) as error:
+            raise NumericalError(
+                f"The pencil sE - A of mode {self.name!r} is singular ({error}), so the mode has "
+                "no unique solution. Remove redundant equations, and give every state an equation: "
+                "ground a floating node, or fix a pressure level."
+            ) from None
+
+    @cached_property
+    def B_slow(self) -> Array:
+        """``E Phi_-1 B``."""
+        return _slow_part(self.pencil, Uncertain.exact(self.B))
+
+    @cached_property
+    def C_slow(self) -> Array:
+        """``C Pi``."""
+        return _slow_part(self.pencil.transposed, Uncertain.exact(self.C.T)).T
+
+    @cached_property
+    def uncertain_F(self) -> list[Uncertain]:
+        """``Phi_k B``, up to the last k for which it is not zero."""
+        B = Uncertain.exact(self.B)
+        return _without_zero_tail([self.pencil.coefficient(k, B) for k in range(self.index)])
+
+    @cached_property
+    def uncertain_H(self) -> list[Uncertain]:
+        """The transposes of ``C Phi_k E``, up to the last k for which it is not zero."""
+        dual, C = self.pencil.transposed, Uncertain.exact(self.C.T)
+        terms = [dual.coefficient(k, C).mapped(dual.E) for k in range(self.index - 1)]
+        return _without_zero_tail(terms)
+
+    @cached_property
+    def F(self) -> Array:
+        """(k, n, m): how the derivatives of the input enter the state."""
+        return _stack([F.significant() for F in self.uncertain_F], self.B.shape)
+
+    @cached_property
+    def H(self) -> Array:
+        """(k, p, n): how an inconsistent state enters the impulses of the output."""
+        return _stack([H.significant().T for H in self.uncertain_H], self.C.shape)
+
+    @cached_property
+    def feedthrough(self) -> Array:
+        """(k, p, m) with k >= 1: how the derivatives of the input enter the output."""
+        terms = _without_zero_tail([F.mapped(self.C) for F in self.uncertain_F])
+        stack = _stack([term.significant() for term in terms] or [0 * self.D], self.D.shape)
+        stack[0] += self.D
+        return stack
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The transition matrix of a switch, and the impulses that the old mode's terms give."""
+
+    R: Sparse
+    impulse_state: Array  # (k, p, n_source): H[k] R Pi_source
+    impulse_input: Array  # (k, l, p, m): H[k] R F_source[l]
+
+
+class DecoupledSystem:
+    """The decoupled modes of a system. Modes with equal E and A share one pencil."""
+
+    def __init__(self, system: SwitchedSystem) -> None:
+        self.system = copy.copy(system)  # so that the cache below lets go of the original
+        pencils: dict[bytes, Pencil] = {}
+        self.modes = tuple(
+            DecoupledMode(
+                mode, pencils.setdefault(_digest(mode.E, mode.A), Pencil(mode.E, mode.A))
+            )
+            for mode in system.modes
+        )
+        self._switches: dict[tuple[int, int], Switch] = {}
+
+    @staticmethod
+    def of(system: SwitchedSystem) -> "DecoupledSystem":
+        """Return the decoupling of a system, computed once for as long as it stays unchanged."""
+        matrices = [getattr(mode, letter) for mode in system.modes for letter in "EABCD"]
+        initial = [] if system.initial_state is None else [system.initial_state]
+        digest = _digest(*matrices, *system.transitions.values(), *initial, system.input_scales)
+        known, decoupled = _CACHE.get(system, (None, None))
+        if decoupled is None or known != digest:
+            decoupled = DecoupledSystem(system)
+            _CACHE[system] = (digest, decoupled)
+        return decoupled
+
+    def switch(self, source: int, target: int) -> Switch:
+        """Return what the switch from one mode to another does."""
+        if (source, target) not in self._switches:
+            old, new = self.modes[source], self.modes[target]
+            R = self.system.transition(source, target)
+            rows = [H.mapped(R.T) for H in new.uncertain_H]
+            state = _stack([_slow_part(old.pencil.transposed, H).T for H in rows], old.C.shape)
+            inputs = np.zeros((len(rows), len(old.F), *old.D.shape))
+            for k, order in np.ndindex(inputs.shape[:2]):
+                F = old.uncertain_F[order]
+                inputs[k, order] = rows[k].mapped(F.value.T, F.deviation.T).significant().T
+            live = state.any(axis=(1, 2)) | inputs.any(axis=(1, 2, 3))
+            count = len(np.trim_zeros(live, "b"))
+            self._switches[source, target] = Switch(R, state[:count], inputs[:count])
+        return self._switches[source, target]
+
+
+_CACHE: "weakref.WeakKeyDictionary[SwitchedSystem, tuple[bytes, DecoupledSystem]]" = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def _slow_part(pencil: Pencil, block: Uncertain) -> Array:
+    if pencil.index == 0:
+        return block.significant()
+    return pencil.coefficient(-1, block).mapped(pencil.E).significant()
+
+
+def _without_zero_tail(terms: list[Uncertain]) -> list[Uncertain]:
+    while terms and not terms[-1].significant().any():
+        terms.pop()
+    return terms
+
+
+def _stack(blocks: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    return np.array(blocks, dtype=float).reshape(len(blocks), *shape)
+
+
+def _digest(*matrices: Sparse) -> bytes:
+    digest = hashlib.sha1(usedforsecurity=False)
+    for matrix in matrices:
+        dense = isinstance(matrix, np.ndarray)
+        for part in [matrix] if dense else [matrix.indptr, matrix.indices, matrix.data]:
+            digest.update(np.ascontiguousarray(part).data)
+    return digest.digest()

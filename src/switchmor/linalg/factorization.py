@@ -1,0 +1,62 @@
+"""Sparse LU factorizations."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from switchmor.arrays import Array, Sparse
+from switchmor.linalg.scaling import equilibration, scaled
+
+# A solution that decays along a chain would fill with subnormal numbers, which are slow. This
+# much, relative to the right-hand side, is added to hold it above them.
+FLOOR = 1e-120
+
+# Entries below this, relative to their column, are set to zero. It lies far below rounding in any
+# units, and keeps a local response sparse.
+NEGLIGIBLE = 1e-60
+
+# A diagonal pivot is accepted down to this share of its column, which keeps the fill as planned.
+DIAGONAL_PIVOT_THRESHOLD = 0.01
+
+
+class SingularMatrixError(ArithmeticError):
+    """A factorization met a pivot that is exactly zero."""
+
+
+class SparseLU:
+    """The LU factors of an equilibrated matrix, in an ordering that suits its pattern."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._rows, self._columns = equilibration(matrix)
+        balanced = sp.csc_array(scaled(matrix, self._rows, self._columns))
+        self._dtype = balanced.dtype
+        try:
+            if np.all(abs(balanced.diagonal()) >= DIAGONAL_PIVOT_THRESHOLD):
+                self._factors = splu(
+                    balanced,
+                    permc_spec="MMD_AT_PLUS_A",
+                    diag_pivot_thresh=DIAGONAL_PIVOT_THRESHOLD,
+                    options={"SymmetricMode": True},
+                )
+            else:
+                self._factors = splu(balanced, permc_spec="COLAMD")
+        except RuntimeError as error:
+            raise SingularMatrixError(str(error)) from None
+
+    @property
+    def entries(self) -> int:
+        """The number of stored entries."""
+        return int(self._factors.nnz)
+
+    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+        """Solve with the matrix or its plain transpose, for a vector or a block."""
+        if np.iscomplexobj(rhs) and self._dtype.kind != "c":
+            return self.solve(rhs.real, transposed) + 1j * self.solve(rhs.imag, transposed)
+        before, after = (self._columns, self._rows) if transposed else (self._rows, self._columns)
+        block = np.multiply(rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype)
+        block += FLOOR * abs(block).max(axis=0)
+        solution = self._factors.solve(block, "T" if transposed else "N")
+        magnitude = abs(solution)
+        solution[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
+        solution *= after[:, None]
+        return solution.reshape(rhs.shape)
