@@ -90,7 +90,8 @@ def _stokes_mode(cells: int) -> Mode:
     curvature = -slope @ slope.T
     gradient = sp.vstack([sp.kron(identity, slope), sp.kron(slope, identity)], format="csr")[:, :-1]
     viscosity = sp.block_diag([sp.kron(identity, curvature), sp.kron(curvature, identity)])
-    A = sp.block_array([[viscosity, -gradient], [-gradient.T, None]])
+    blocks: Sparse = [[viscosity, -gradient], [-gradient.T, None]]
+    A = sp.block_array(blocks)
     velocities, pressures = gradient.shape
 
     # One division each, so that a point on the edge of a window compares equal to it.
