@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from switchmor.analysis.arguments import switching_signal
 from switchmor.arrays import Array
 from switchmor.decoupling.wong import quasi_weierstrass
 from switchmor.errors import InvalidTypeError, InvalidValueError
@@ -154,10 +155,8 @@ def _prepared(
     """Return the model's parts, and the mode and the length of each interval before `until`."""
     if not isinstance(model, ReducedSystem | SwitchedSystem | Mode):
         raise InvalidTypeError(f"Expected a full or reduced model, not a {type(model).__name__}.")
-    if not isinstance(switching, Switching):
-        raise InvalidTypeError(f"switching must be a Switching, not a {type(switching).__name__}.")
     end = real_array(until, "until")
-    if end.ndim or end <= switching.times[0]:
+    if end.ndim or end <= switching_signal(switching).times[0]:
         raise InvalidValueError(f"until must be a time after the start, {switching.times[0]:g}.")
     parts = (
         _ReducedParts(model) if isinstance(model, ReducedSystem) else _FullParts(as_system(model))

@@ -1,0 +1,111 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.optimize
+from random_systems import stable_matrix
+
+import switchmor as sm
+from switchmor.model.realization import Jump, Realization, ReducedMode
+from switchmor.model.reduced import Balancing
+
+
+def reduced(flows, jumps=None):
+    """Wrap flow matrices, and jumps that default to the identity, as a reduced model."""
+    flows = [np.array(A, dtype=float).reshape(len(A), len(A)) for A in flows]
+    orders, count = tuple(map(len, flows)), len(flows)
+    modes = tuple(
+        ReducedMode(
+            A, np.ones((r, 1)), np.ones((1, r)), np.zeros((1, 1, 1)), np.zeros(r), np.zeros((0, 1))
+        )
+        for A, r in zip(flows, orders, strict=True)
+    )
+    links = {
+        (i, j): Jump(
+            np.array((jumps or {}).get((i, j), np.eye(orders[j], orders[i])), dtype=float),
+            np.zeros((0, orders[j], 1)),
+            np.zeros((0, 1, orders[i])),
+            np.zeros((0, 0, 1, 1)),
+        )
+        for i, j in itertools.permutations(range(count), 2)
+    }
+    values = tuple(np.ones(r) for r in orders)
+    balancing = Balancing(
+        Realization(modes, links), values, "pbr", 0, np.zeros((count, count)), 0, 0, 0, True
+    )
+    names = tuple("abcdef"[:count])
+    return sm.ReducedSystem(orders, balancing, None, names, ("u",), ("y",), orders, np.ones(1))
+
+
+def longest_unstable_dwell_time(rom, times):
+    """Return the largest shorter duration among the two-mode cycles that do not decay."""
+    found = 0
+    flows = [np.array([scipy.linalg.expm(mode.A * t) for t in times]) for mode in rom.modes]
+    for i, j in itertools.combinations(range(len(flows)), 2):
+        cycles = (rom.jumps[j, i].state @ flows[j])[:, None] @ (rom.jumps[i, j].state @ flows[i])
+        unstable = np.abs(np.linalg.eigvals(cycles)).max(axis=-1) >= 1
+        found = max(found, np.minimum.outer(times, times)[unstable].max(initial=0))
+    return found
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e6])
+def test_scalar_modes_have_a_known_dwell_time_and_growth(unit):
+    rom = reduced([[[-1 / unit]], [[-3 / unit]]], {(0, 1): [[4]], (1, 0): [[-5]]})
+    signal = sm.Switching.periodic(["a", "b"], [0.5 * unit, 0.25 * unit], until=10 * unit)
+    result = sm.stability(rom, signal)
+    assert result.stable
+    assert result.rightmost_eigenvalues == pytest.approx((-1 / unit, -3 / unit))
+    assert 1 <= result.dwell_time / (np.log(20) / 4 * unit) <= 1.04
+    assert result.period == pytest.approx(0.75 * unit)
+    assert result.growth_factor == pytest.approx(20 * np.exp(-1.25))
+    assert "not stable" in str(result)
+    assert json.loads(json.dumps(result.to_dict()))["rightmost_eigenvalues"][0] == [-1 / unit, 0]
+
+
+def test_dwell_time_of_two_oscillators_is_within_a_tenth_of_the_true_one():
+    rom = reduced([[[0, 1], [-10, -1]], [[0, 1], [-0.1, -0.5]]])
+    assert longest_unstable_dwell_time(rom, np.linspace(2.5, 3.5, 101)) > 2.69
+    assert 2.7 < sm.stability(rom).dwell_time < 3.0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_slower_cycle_is_unstable(seed):
+    rng = np.random.default_rng(seed)
+    orders = rng.integers(2, 6, 2 + seed % 2)
+    jumps = {
+        (i, j): 2 * rng.standard_normal((orders[j], orders[i]))
+        for i, j in itertools.permutations(range(len(orders)), 2)
+    }
+    rom = reduced([stable_matrix(rng, r, skew=3) for r in orders], jumps)
+    dwell_time = sm.stability(rom).dwell_time
+    unstable = longest_unstable_dwell_time(rom, np.linspace(0, 3 * dwell_time, 50))
+    assert unstable < dwell_time < 2.5 * unstable
+
+
+def test_shrinking_jumps_allow_any_switching():
+    flows = [[[-1, 5], [-5, -1]], [[-2, 0], [0, -0.1]], []]
+    result = sm.stability(reduced(flows, {(0, 1): 0.9 * np.eye(2)}))
+    assert result.dwell_time == 0
+    assert result.rightmost_eigenvalues == (pytest.approx(-1 + 5j), -0.1, None)
+    assert sm.stability(reduced([[[-1]]])).dwell_time == 0
+    assert sm.stability(reduced([[], []])).dwell_time == 0
+
+
+def test_an_unstable_mode_has_no_dwell_time_but_may_be_stable_in_a_cycle():
+    result = sm.stability(reduced([[[1]], [[-3]]]), sm.Switching([0, 1], [0, 2000]), period=2667)
+    assert not result.stable
+    assert result.dwell_time is None
+    assert "'a' (1)" in result.dwell_time_basis
+    assert result.growth_factor == pytest.approx(np.exp(-1))
+
+
+def test_a_signal_that_does_not_repeat_needs_a_period():
+    with pytest.raises(sm.SwitchmorError, match="Pass period="):
+        sm.stability(reduced([[[-1]], [[-2]]]), sm.Switching.random(2, 1, 20))
+
+
+def test_a_full_model_is_refused():
+    with pytest.raises(sm.SwitchmorError, match="Pass the result of reduce"):
+        sm.stability(sm.examples.ladder())
