@@ -1,0 +1,123 @@
+"""Write a model's matrices for other programs. docs/export.md gives their equations."""
+
+import itertools
+from dataclasses import fields
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.sparse as sp
+
+from switchmor.errors import InvalidValueError
+from switchmor.io.atomic import atomic
+from switchmor.io.variables import cell
+from switchmor.model.realization import Jump
+from switchmor.model.reduced import ReducedSystem
+from switchmor.model.system import SwitchedSystem, as_system
+from switchmor.text import PathLike, as_path
+
+EXPORT_VERSION = 1
+FULL_FORMAT = "switchmor full model"
+REDUCED_FORMAT = "switchmor reduced model"
+
+# A list has an array for each mode, a dict one for each (source, target), and a tuple holds text.
+_Contents = dict[str, Any]
+
+
+def export(model: Any, path: PathLike) -> None:
+    """Write a reduced or a full model to a .mat file for MATLAB and Octave, or to a .npz file.
+
+    A reduced model is written at its chosen orders, with its jumps and impulses. `load` reads an
+    exported full model back; to keep a reduced one for switchmor itself, use `save`.
+    """
+    path = as_path(path)
+    writer = {".mat": _write_mat, ".npz": _write_npz}.get(path.suffix.lower())
+    if writer is None:
+        raise InvalidValueError(
+            f"Cannot export to {path}: the name must end in .mat or .npz. "
+            "For switchmor's own .h5 format, use save."
+        )
+    if isinstance(model, ReducedSystem):
+        contents = _reduced_contents(model)
+    else:
+        model = as_system(model)
+        contents = _full_contents(model)
+    contents["format_version"] = float(EXPORT_VERSION)
+    contents |= {key: getattr(model, key) for key in ("mode_names", "input_names", "output_names")}
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        writer(file, contents, len(model.mode_names))
+
+
+def _reduced_contents(model: ReducedSystem) -> _Contents:
+    contents: _Contents = {"format": REDUCED_FORMAT, "notes": tuple(model.notes)}
+    for key in ("A", "B", "C", "feedthrough", "initial_state", "initial_impulse"):
+        contents[key] = [getattr(mode, key) for mode in model.modes]
+    contents["D"] = [mode.feedthrough[0] for mode in model.modes]
+    contents["hankel_singular_values"] = list(model.hankel_singular_values)
+    for field in fields(Jump):
+        key = field.name if field.name.startswith("impulse") else f"jump_{field.name}"
+        contents[key] = {pair: getattr(jump, field.name) for pair, jump in model.jumps.items()}
+    return contents
+
+
+def _full_contents(system: SwitchedSystem) -> _Contents:
+    contents: _Contents = {"format": FULL_FORMAT, "input_scales": system.input_scales}
+    contents |= {letter: [getattr(mode, letter) for mode in system.modes] for letter in "EABCD"}
+    contents["transitions"] = dict(system.transitions)
+    if system.initial_state is not None:
+        contents["initial_state"] = system.initial_state
+    if (signal := system.typical_switching) is not None:
+        contents["switching_times"] = signal.times
+        contents["switching_modes"] = signal.positions(system.mode_names) + 1.0
+    return contents
+
+
+def _write_mat(file: BinaryIO, contents: _Contents, count: int) -> None:
+    import scipy.io.matlab
+
+    def arranged(key: str, array: Any) -> Any:
+        # MATLAB counts pages on the last axes, so the axes over derivatives move there.
+        if key == "initial_impulse":
+            return array.T
+        if array.ndim == 1:
+            return array[:, None]
+        pages = range(array.ndim - 2)
+        return array.transpose(-2, -1, *pages) if pages else array
+
+    variables = {}
+    for key, value in contents.items():
+        if isinstance(value, list):
+            value = cell([arranged(key, array) for array in value], (1, count))
+        elif isinstance(value, dict):
+            pairs = (
+                (source, target) for target, source in itertools.product(range(count), repeat=2)
+            )
+            items = [arranged(key, value.get(pair, np.empty((0, 0)))) for pair in pairs]
+            value = cell(items, (count, count))
+        elif isinstance(value, tuple):
+            value = cell(list(value), (1, len(value)))
+        variables[key] = value
+    try:
+        scipy.io.matlab.savemat(file, variables, oned_as="column")
+    except (scipy.io.matlab.MatWriteError, OverflowError):
+        raise InvalidValueError(
+            "The model is too large for a .mat file, which holds 4 GB a variable. Export to .npz."
+        ) from None
+
+
+def _write_npz(file: BinaryIO, contents: _Contents, count: int) -> None:
+    arrays: dict[str, Any] = {}
+    for key, value in contents.items():
+        if isinstance(value, list):
+            named = {f"{key}_{k + 1}": array for k, array in enumerate(value)}
+        elif isinstance(value, dict):
+            stem = "R" if key == "transitions" else key
+            named = {f"{stem}_{i + 1}_to_{j + 1}": array for (i, j), array in value.items()}
+        else:
+            named = {key: np.array(value, dtype=str) if isinstance(value, tuple) else value}
+        for name, array in named.items():
+            if sp.issparse(array):
+                for part in ("data", "indices", "indptr", "shape", "format"):
+                    arrays[f"{name}_{part}"] = getattr(sp.csr_array(array), part)
+            else:
+                arrays[name] = array
+    np.savez(file, **arrays)

@@ -1,0 +1,149 @@
+"""Tables over time: switching signals and inputs to read, and outputs to write."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.errors import InvalidTypeError, InvalidValueError
+from switchmor.io.atomic import atomic
+from switchmor.io.tables import Table, folded, is_number, read_table
+from switchmor.model.switching import Switching
+from switchmor.model.system import as_system
+from switchmor.text import PathLike
+
+_MODE_TITLES = ("mode", "modes", "mode name", "mode_name", "mode number", "mode_number")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def read_switching(
+    path: PathLike, model: Any = None, *, first_mode: int | None = None
+) -> Switching:
+    """Read a switching signal from a table with the columns ``time`` and ``mode``.
+
+    Modes are names or numbers. Numbers count from 0 if a 0 occurs, and from 1 if the number of
+    modes in `model` occurs; otherwise `first_mode`, 0 or 1, must say which. Given the `model`,
+    names are checked against it, in any letter case.
+    """
+    if first_mode not in (None, 0, 1):
+        raise InvalidValueError(f"first_mode must be 0 or 1, not {first_mode!r}.")
+    names = None if model is None else _labels(model, "mode_names")
+    table = read_table(
+        path,
+        lambda cells: len(cells) == 2 and is_number(cells[0]),
+        "the columns 'time' and 'mode'",
+    )
+    column = table.column(_MODE_TITLES) if table.header else 1
+    if column is None:
+        raise table.error(
+            f"No column is named 'mode': the header has {', '.join(map(repr, table.header[:12]))}."
+        )
+    (times,) = table.numbers([table.time_column()])
+    _check_order(table, times, np.diff(times) <= 0, "Sort the rows and remove repeated times.")
+    lines = {row[column]: line for line, row in reversed(table.rows)}
+    if "" in lines:
+        raise table.error("The mode is missing. Fill in the cell, or remove the row.", lines[""])
+    modes = _modes(table, lines, names, first_mode)
+    return Switching([modes[row[column]] for _, row in table.rows], times)
+
+
+def write_outputs(
+    destination: PathLike | TextIO, time: Array, outputs: Array, names: Sequence[str]
+) -> None:
+    """Write ``time`` and one column per row of `outputs` as CSV, in full precision.
+
+    A file is replaced in one step. A name that a spreadsheet would run as a formula is marked as
+    text by a leading apostrophe.
+    """
+    if not hasattr(destination, "write"):
+        with atomic(destination) as path, path.open("w", encoding="utf-8", newline="") as file:
+            return write_outputs(file, time, outputs, names)
+    stream: Any = destination
+    titles = ["time", *map(spreadsheet_text, names)]
+    # Quotes also keep a name whole where the spreadsheet parts its columns by semicolons or tabs.
+    is_plain = not any(re.search(r"[;\t\r]", title) for title in titles)
+    quoting: Any = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_ALL
+    csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(titles)
+    for row in np.vstack([time, outputs]).T:
+        stream.write(",".join(map(repr, row.tolist())) + "\n")
+
+
+def spreadsheet_text(text: str) -> str:
+    """Return text for a CSV cell, such that a spreadsheet does not take it for a formula."""
+    return f"'{text}" if (text[:1] + text.lstrip()[:1]).endswith(_FORMULA_STARTS) else text
+
+
+def _labels(model: Any, kind: str) -> tuple[str, ...]:
+    if isinstance(model, int | str):
+        raise InvalidTypeError(f"model must be a full or a reduced model, not {model!r}.")
+    return tuple(getattr(model if hasattr(model, "mode_names") else as_system(model), kind))
+
+
+def _check_order(table: Table, times: Array, is_wrong: Array, remedy: str) -> None:
+    if is_wrong.any():
+        k = int(is_wrong.argmax()) + 1
+        raise table.error(
+            f"The times must increase, but {times[k]:.15g} follows {times[k - 1]:.15g}. {remedy}",
+            table.rows[k][0],
+        )
+
+
+def _matching(text: str, names: Sequence[str]) -> str | None:
+    """Return the name that `text` is, or else the only one that it is but for case and spacing."""
+    if text in names:
+        return text
+    matches = [name for name in names if folded(text) in (folded(name), folded(f"'{name}"))]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _modes(
+    table: Table, lines: dict[str, int], names: tuple[str, ...] | None, first_mode: int | None
+) -> dict[str, int | str]:
+    """Return the name or position for each text in the column of modes."""
+    numbers = {text: _whole_number(text) for text in lines}
+    named = {text: _matching(text, names or ()) for text in lines}
+    # Where a model's modes are named by numbers, the names come first.
+    if all(named.values()) and first_mode is None:
+        numbers = dict.fromkeys(lines)
+    modes: dict[str, int | str] = {}
+    for text, line in sorted(lines.items(), key=lambda item: item[1]):
+        if numbers[text] is not None:
+            continue
+        if names is not None and named[text] is None:
+            listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+            raise table.error(f"Unknown mode {text[:60]!r}. The model has {listed}.", line)
+        if names is None and is_number(text):
+            raise table.error(f"The mode {text[:60]} is no name, and no whole number.", line)
+        modes[text] = named[text] or text
+    counted = {text: number for text, number in numbers.items() if number is not None}
+    if counted and first_mode is None:
+        if 0 in counted.values():
+            first_mode = 0
+        elif names is not None and max(counted.values()) >= len(names):
+            first_mode = 1
+        else:
+            raise table.error(
+                "It is not clear whether the modes are counted from 0 or from 1. Say which with "
+                "first_mode (on the command line, --first-mode), or write the names of the modes."
+            )
+    for text, number in counted.items():
+        first = int(first_mode or 0)
+        if number < first or (names is not None and number - first >= len(names)):
+            last = "" if names is None else f" to {len(names) - 1 + first}"
+            raise table.error(
+                f"Unknown mode {number}: the modes are counted from {first}{last}.", lines[text]
+            )
+        modes[text] = number - first
+    return modes
+
+
+def _whole_number(text: str) -> int | None:
+    """Return the value of ``2``, ``2.0`` or ``2.000e+00``, and None for anything else."""
+    try:
+        value = float(text.replace(",", ".")) if is_number(text) else -1.0
+    except ValueError:
+        return None
+    return int(value) if value >= 0 and value.is_integer() else None
