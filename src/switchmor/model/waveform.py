@@ -4,7 +4,19 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from switchmor.arrays import Array
+from switchmor.arrays import EPS, Array
+
+# An input that needs more polynomial pieces than this is far more likely a slip of units.
+MAX_PIECES = 2_000_000
+
+# Where to probe or divide a stretch of time: near its middle, but not at the round numbers where
+# people put their jumps and kinks.
+OFF_CENTRE = 0.48710339
+
+
+def resolution(t: Array, span: float) -> Array:
+    """Return the width at which a stretch around `t`, in a run of length `span`, is an instant."""
+    return EPS * np.maximum(np.abs(t), span / 1024)
 
 
 class Waveform(ABC):

@@ -1,0 +1,134 @@
+"""Inputs written as expressions in t."""
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.errors import InvalidValueError
+from switchmor.model import intervals
+from switchmor.model.formula import BRANCHES, Formula
+from switchmor.model.parser import parse
+from switchmor.model.taylor import FUNCTIONS
+from switchmor.model.waveform import MAX_PIECES, OFF_CENTRE, Waveform, resolution
+
+# Overestimated bounds can fail for ever to rule out a crossing, as in abs(t - t). With this many
+# cells in doubt, and 16 more for each that the search began with, their end values decide.
+MAX_DOUBTFUL_CELLS = 20_000
+
+# Evaluation goes by blocks of about this many numbers over all nodes, which bounds its memory.
+_BLOCK = 4_000_000
+
+
+class Expression(Waveform):
+    """An expression in t, with exact derivatives, and features found by interval arithmetic."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._formula = parse(text)
+        self._surveyed: tuple[float, float, Array, Array] | None = None
+
+    def derivatives(self, t: Array, count: int, inside: Array) -> Array:
+        formula = self._formula
+        series = np.empty((count, len(t)))
+        block = max(_BLOCK // (count * len(formula.nodes)), 1)
+        with np.errstate(all="ignore"):
+            for first in range(0, len(t), block):
+                part = slice(first, first + block)
+                branches = formula.branches(inside[part], len(formula.nodes))
+                series[:, part] = formula.series(formula.result, t[part], count, branches)
+            return series * np.cumprod(np.maximum(np.arange(count), 1.0))[:, None]
+
+    def breakpoints(self, start: float, stop: float) -> Array:
+        return self._survey(start, stop)[0]
+
+    def mesh(self, start: float, stop: float) -> Array:
+        return self._survey(start, stop)[1]
+
+    def _survey(self, start: float, stop: float) -> tuple[Array, Array]:
+        known = self._surveyed
+        if known is None or known[:2] != (start, stop):
+            with np.errstate(all="ignore"):
+                found = _Survey(self._formula, start, stop, repr(self)).run()
+            known = self._surveyed = (start, stop, *found)
+        return known[2:]
+
+    def __repr__(self) -> str:
+        return repr(self.text if len(self.text) <= 80 else self.text[:77] + "...")
+
+
+class _Survey:
+    """Divides a stretch of time node by node, so that all earlier nodes are tame on each cell."""
+
+    def __init__(self, formula: Formula, start: float, stop: float, label: str) -> None:
+        self.formula = formula
+        self.label = label
+        self.span = stop - start
+        self.edges = np.array([start, stop])
+
+    def run(self) -> tuple[Array, Array]:
+        breakpoints = np.empty(0)
+        for k, node in enumerate(self.formula.nodes):
+            if node.operation in BRANCHES:
+                found = self._crossings(k)
+                breakpoints = np.union1d(breakpoints, found)
+            elif node.operation in (*FUNCTIONS, "power", "divide"):
+                found = self._refinement(k)
+            else:
+                continue
+            self.edges = np.union1d(self.edges, found)
+        return breakpoints, self.edges[1:-1]
+
+    def _refinement(self, k: int) -> Array:
+        """Return further edges, between which node k passes at most one feature."""
+        node = self.formula.nodes[k]
+        cells, found = np.array([self.edges[:-1], self.edges[1:]]), [np.empty(0)]
+        while cells.size:
+            argument = self.formula.enclosure(node.arguments[-1], cells, self._branches(cells, k))
+            features = intervals.features(node.operation, argument, node.number)
+            coarse = (features > 1) & self._divisible(cells)
+            cells = self._divided(cells[:, coarse], np.minimum(np.ceil(features[coarse]), 16), k)
+            found.append(cells.ravel())
+        return np.concatenate(found)
+
+    def _crossings(self, k: int) -> Array:
+        """Return the first time after each change in the value of branch node k."""
+        cells, found = np.array([self.edges[:-1], self.edges[1:]]), [np.empty(0)]
+        patience = MAX_DOUBTFUL_CELLS + 16 * cells.shape[1]
+        while cells.size:
+            branches = self._branches(cells, k)
+            left, right = (self.formula.series(k, end, 1, branches)[0] for end in cells)
+            changes = (left != right) & ~(np.isnan(left) & np.isnan(right))
+            low, high = self.formula.enclosure(k, cells, branches)
+            doubtful = (low < high) & ~changes
+            if doubtful.sum() > patience + 16 * changes.sum():
+                doubtful[:] = False
+            divisible = self._divisible(cells)
+            found.append(cells[1, changes & ~divisible])
+            cells = cells[:, (changes | doubtful) & divisible]
+            parts = 16 if cells.shape[1] < 200 else 2  # few cells cost overhead, not arithmetic
+            cells = self._divided(cells, np.full(cells.shape[1], parts), k)
+        return np.concatenate(found)
+
+    def _branches(self, cells: Array, k: int) -> dict[int, Array]:
+        return self.formula.branches(cells[0] + OFF_CENTRE * (cells[1] - cells[0]), k)
+
+    def _divisible(self, cells: Array) -> Array:
+        return cells[1] - cells[0] > resolution(np.abs(cells).max(axis=0), self.span)
+
+    def _divided(self, cells: Array, parts: Array, k: int) -> Array:
+        """Cut cells into equal parts. Of very many, drop those where the whole formula is zero."""
+        parts = parts.astype(int)
+        if parts.sum() > 10_000:
+            bounds = self.formula.enclosure(self.formula.result, cells, self._branches(cells, k))
+            varies = bounds[0] != bounds[1]
+            cells, parts = cells[:, varies], parts[varies]
+        if parts.sum() + len(self.edges) > MAX_PIECES:
+            raise InvalidValueError(
+                f"The input {self.label} has too many oscillations or jumps in the time simulated; "
+                f"the limit is {MAX_PIECES:,} pieces. Check its units, or simulate a shorter time."
+            )
+        owner = np.repeat(np.arange(len(parts)), parts)
+        position = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
+        left, right = cells[:, owner]
+        starts = left + (right - left) * (position / parts[owner])
+        ends = np.where(position + 1 == parts[owner], right, np.roll(starts, -1))
+        return np.array([starts, ends])[:, ends > starts]

@@ -1,0 +1,107 @@
+"""Small models of a large mode, from the Krylov space of ``K = shift (shift E - A)^-1 E``.
+
+In terms of K and ``G = (shift E - A)^-1 B``, the mode is ``K z' = shift ((K - I) z + G u)``. The
+stiffest poles are the eigenvalues of K nearest zero, so they cost nothing and spoil nothing.
+"""
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg.lapack import dtrsen
+
+from switchmor.arrays import EPS, Array
+from switchmor.decoupling.pencil import Pencil
+
+# What is left of a vector after orthogonalization is rounding below this share of it.
+DEFLATION = 1e-14
+
+# An eigenvalue of K this near zero is a pole so fast that rounding may have changed its sign.
+INSTANT = 1e-9
+
+
+class KrylovSpace:
+    """An orthonormal basis V, in the pencil's metric, that grows by one block at a time.
+
+    The first `known` vectors have their images under K in the basis: ``K V[:known] = V H``.
+    """
+
+    def __init__(self, pencil: Pencil, shift: float, start: Array, capacity: int) -> None:
+        self.pencil, self.shift = pencil, shift
+        rows = capacity + start.shape[1]
+        self.V = np.empty((rows, pencil.size))  # one vector in each row
+        self.H = np.zeros((rows, rows))
+        self.size = self.known = 0
+        self.levels: list[int] = []  # the value of `known` after each extension
+        self.start = self._absorb(start)
+
+    @property
+    def invariant(self) -> bool:
+        """Whether K leads nowhere new, which makes the small model exact."""
+        return self.known == self.size
+
+    def extend(self) -> None:
+        """Apply K to the newest block, and add what is new in the result."""
+        block = slice(self.known, self.size)
+        self.known = self.size
+        images = self.shift * self.pencil.solve(self.shift, self.pencil.E @ self.V[block].T)
+        self.H[:, block] = self._absorb(images)
+        self.levels.append(self.known)
+
+    def absorbing(self) -> Array:
+        """Return the projection of K. It damps whatever leaves the space, rightly or not."""
+        return self.H[: self.known, : self.known]
+
+    def reflecting(self, level: int) -> Array:
+        """Return the K that goes with the projection of A, on the space of an earlier level.
+
+        It keeps the energy of whatever would leave, and so disagrees with `absorbing` about an
+        oscillation that is too fast for the space.
+        """
+        k, end = self.levels[level], [*self.levels, self.size][level % len(self.levels) + 1]
+        H, leak = self.H[:k, :k], self.H[k:end, :k]
+        W = self.V[:k] @ (self.pencil.metric.T.T @ (self.pencil.A @ self.V[k:end].T))
+        return H - H @ W @ np.linalg.solve(self.shift * np.eye(end - k) + leak @ W, leak)
+
+    def _absorb(self, block: Array) -> Array:
+        """Add the new directions of some columns to the basis, and return their coordinates."""
+        metric, V = self.pencil.metric, self.V
+        coordinates = np.zeros((len(V), block.shape[1]))
+        for column, vector in zip(coordinates.T, block.T, strict=True):
+            peak = np.abs(vector).max()
+            if not peak:
+                continue
+            vector, basis = vector / peak, V[: self.size]
+            first = basis @ metric.apply(vector)
+            # Rounding leaves the slow states, and the recurrence would amplify that.
+            vector = self.pencil.project(vector - first @ basis)
+            weighted = metric.apply(vector)
+            second = basis @ weighted
+            vector -= second @ basis
+            norm = np.sqrt(max(vector @ weighted - second @ second, 0))
+            column[: self.size] = peak * (first + second)
+            new = norm > DEFLATION * np.linalg.norm(first) and norm > np.linalg.norm(second)
+            if new and self.size < self.pencil.dynamic_order:
+                V[self.size], column[self.size] = vector / norm, peak * norm
+                self.size += 1
+        return coordinates
+
+
+def graded_inverse(K: Array) -> tuple[Array, Array]:
+    """Return an orthogonal Q and ``(Q^T K Q)^-1``, triangular and with the stiff poles first.
+
+    In that form the rounding of the inverse's large entries never reaches the slow poles.
+    """
+    T, Q = scipy.linalg.schur(K)
+    sizes = _eigenvalue_sizes(T)
+    for level in (1e-3, 1e-6, 1e-9, 1e-12):
+        stiff = sizes < level
+        if np.any(stiff[1:] > stiff[:-1]):
+            T, Q = dtrsen(stiff.astype(np.int32), T, Q, job="N")[:2]
+            sizes = _eigenvalue_sizes(T)
+    (instant,) = np.nonzero(sizes < INSTANT)
+    T[instant, instant] = np.maximum(np.abs(T[instant, instant]), EPS)
+    return Q, np.linalg.inv(T)
+
+
+def _eigenvalue_sizes(T: Array) -> Array:
+    pairs = np.abs(np.diag(T, -1) * np.diag(T, 1))
+    return np.sqrt(np.diag(T) ** 2 + np.append(pairs, 0) + np.append(0, pairs))

@@ -1,0 +1,149 @@
+"""The exact flow of a small system ``z' = A z + B u`` under polynomial input.
+
+The input's derivatives join the state, which makes the system autonomous: ``w' = M w``. Its
+exponential is a product from the table ``exp(M step 2^k)``, times a Taylor series for what is left
+below one step. No eigenvectors are involved, so A may be defective or singular.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dgebal
+
+from switchmor.arrays import Array
+from switchmor.simulation.flow import Batch
+
+# With the norm of A times the step at most 1, this many terms of the series reach rounding.
+TAYLOR_TERMS = 19
+
+# Up to this order, forming a transition matrix takes less time than advancing a single vector.
+MATRIX_ORDER = 48
+
+_BLOCK = 500_000  # numbers held for the samples evaluated at once
+
+
+class ExponentialFlow:
+    """Advances over pieces up to `longest`, and reads ``readout @ z`` at the samples.
+
+    `terms`, shaped (m, degree + 1), tells which derivatives of which input are ever not zero.
+    """
+
+    def __init__(self, A: Array, B: Array, readout: Array, terms: Array, longest: float) -> None:
+        r = self.order = len(A)
+        self._channels, self._derivatives = np.nonzero(terms)
+        norm = np.abs(dgebal(A, scale=1)[0]).sum(axis=0).max() if r else 0.0
+        self._unit = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
+        levels = max(math.frexp(norm * self._unit)[1], 0)
+        self._step = math.ldexp(self._unit, -levels)
+
+        size = r + len(self._channels)
+        M = np.zeros((size, size))
+        M[:r, :r] = self._step * A
+        M[:r, r:] = self._step * B[:, self._channels] * (self._derivatives == 0)
+        higher = r + np.flatnonzero(self._derivatives)
+        M[higher - 1, higher] = self._step / self._unit
+
+        series = np.empty((TAYLOR_TERMS + terms.shape[1] // 2, size, size))
+        series[0] = np.eye(size)
+        for j in range(1, len(series)):
+            np.matmul(series[j - 1], M / j, out=series[j])
+        self._state_series = np.ascontiguousarray(series[:, :r])
+        self._readout_series = readout @ self._state_series
+        # Each exponential is kept minus the identity, or slow poles would drown beside stiff ones.
+        self._table = [series[:0:-1].sum(axis=0)] if levels else []
+        while len(self._table) < levels:
+            self._table.append(2 * self._table[-1] + self._table[-1] @ self._table[-1])
+
+    def sweep(self, batch: Batch) -> "ExponentialSweep":
+        return ExponentialSweep(self, batch)
+
+    def augmented(self, batch: Batch) -> Array:
+        """Return w at the start of each piece, with z at zero."""
+        w = np.zeros((len(batch.durations), self.order + len(self._channels)))
+        values = batch.derivatives[:, self._channels, self._derivatives]
+        scaled = values * (self._unit / batch.units[:, None]) ** self._derivatives
+        w[:, self.order :] = np.where(values == 0, 0, scaled)
+        return w
+
+    def states(self, w: Array, durations: Array) -> Array:
+        """Return z, one row for each row of w, after these durations."""
+        return self._evaluate(self._state_series, w, np.arange(len(w)), durations)
+
+    def readings(self, w: Array, piece: Array, offset: Array) -> Array:
+        """Return the readings at offsets from the states ``w[piece]``."""
+        return self._evaluate(self._readout_series, w, piece, offset)
+
+    def transitions(self, durations: Array) -> Array:
+        """Return ``exp(A duration)`` for each duration."""
+        r, (fractions, steps) = self.order, np.modf(durations / self._step)
+        powers = np.vander(fractions, len(self._state_series), increasing=True)
+        matrices = np.tensordot(powers, self._state_series[:, :, :r], 1)
+        for D, chosen in self._factors(steps):
+            part = matrices[chosen]
+            matrices[chosen] = part + (part.reshape(len(part) * r, r) @ D[:r, :r]).reshape(
+                part.shape
+            )
+        return matrices
+
+    def _evaluate(self, series: Array, w: Array, piece: Array, offset: Array) -> Array:
+        terms, width, size = series.shape
+        result = np.empty((len(piece), width))
+        block = max(_BLOCK // (terms * width + size + terms), 64)
+        for first in range(0, len(piece), block):
+            part = slice(first, first + block)
+            fractions, steps = np.modf(offset[part] / self._step)
+            # Neighbouring samples within one step share the state at its start.
+            new = np.ones(len(steps), bool)
+            new[1:] = (steps[1:] != steps[:-1]) | (piece[part][1:] != piece[part][:-1])
+            anchors = w[piece[part][new]]
+            for D, chosen in self._factors(steps[new]):
+                anchors[chosen] += anchors[chosen] @ D.T
+            taylor = anchors @ series.reshape(terms * width, size).T
+            taylor = taylor.reshape(len(anchors), terms, width)
+            taylor = taylor if new.all() else taylor[np.cumsum(new) - 1]
+            powers = np.vander(fractions, terms, increasing=True)
+            result[part] = (powers[:, None] @ taylor)[:, 0]
+        return result
+
+    def _factors(self, steps: Array) -> list[tuple[Array, Array]]:
+        """Return the entries of the table that occur in whole numbers of steps, and in which."""
+        digits = np.floor(np.ldexp(steps, -np.arange(len(self._table))[:, None])) % 2 == 1
+        return [(self._table[k], np.flatnonzero(digits[k])) for k in np.flatnonzero(digits.any(1))]
+
+
+class ExponentialSweep:
+    """Does all that needs no state for a whole batch at once, leaving one product per piece."""
+
+    def __init__(self, flow: ExponentialFlow, batch: Batch) -> None:
+        self._flow, self._batch = flow, batch
+        self._w = flow.augmented(batch)
+        self._entered = self._w[:, : flow.order]
+        # Durations that repeat are differences of rounded times, and so take few distinct values.
+        durations, kinds, counts = np.unique(
+            batch.durations, return_inverse=True, return_counts=True
+        )
+        worthwhile = flow.order**3 <= counts * (MATRIX_ORDER**3 + 16 * flow.order**2)
+        matrices = dict(
+            zip(
+                np.flatnonzero(worthwhile).tolist(),
+                flow.transitions(durations[worthwhile]),
+                strict=True,
+            )
+        )
+        self._transitions = [matrices.get(kind) for kind in kinds.tolist()]
+        self._forced = np.zeros_like(self._entered)
+        chosen = worthwhile[kinds]
+        self._forced[chosen] = flow.states(self._w[chosen], batch.durations[chosen])
+
+    def advance(self, z: Array, first: int, last: int) -> Array:
+        for k in range(first, last):
+            self._entered[k] = z
+            transition = self._transitions[k]
+            if transition is None:
+                z = self._flow.states(self._w[k : k + 1], self._batch.durations[k : k + 1])[0]
+            else:
+                z = transition.dot(z) + self._forced[k]
+        return z
+
+    def readings(self) -> Array:
+        return self._flow.readings(self._w, self._batch.piece, self._batch.offset)

@@ -1,0 +1,77 @@
+"""What the driver of a simulation hands to the propagator of a mode, and what it gets back."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.model.chebyshev import shifted
+
+# The least time between two lines of progress.
+PROGRESS_SECONDS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Pieces of time with their input polynomials, and the samples on them in order."""
+
+    durations: Array  # (n,)
+    units: Array  # (n,)
+    derivatives: Array  # (n, m, j): unit^j u^(j) at the start of each piece
+    piece: Array  # (samples,)
+    offset: Array  # (samples,)
+
+    def part(self, first: int, last: int) -> "Batch":
+        """Return the pieces from `first` up to, but without, `last`."""
+        pieces, samples = slice(first, last), slice(*np.searchsorted(self.piece, [first, last]))
+        return Batch(
+            self.durations[pieces],
+            self.units[pieces],
+            self.derivatives[pieces],
+            self.piece[samples] - first,
+            self.offset[samples],
+        )
+
+    def split(self, length: float) -> tuple["Batch", "Batch"]:
+        """Cut consecutive pieces at a time after their start, which must lie before their end."""
+        ends = np.cumsum(self.durations)
+        k = min(int(np.searchsorted(ends, length)), len(ends) - 1)
+        cut = min(length - (ends[k - 1] if k else 0.0), self.durations[k])
+        head, tail = self.part(0, k + 1), self.part(k, len(ends))
+        early = (head.piece < k) | (head.offset <= cut)
+        late = (tail.piece > 0) | (tail.offset > cut)
+        derivatives = tail.derivatives.copy()
+        derivatives[:1] = shifted(derivatives[:1], cut / tail.units[:1])
+        return (
+            replace(
+                head,
+                durations=np.append(head.durations[:-1], cut),
+                piece=head.piece[early],
+                offset=head.offset[early],
+            ),
+            replace(
+                tail,
+                durations=np.append(tail.durations[0] - cut, tail.durations[1:]),
+                derivatives=derivatives,
+                piece=tail.piece[late],
+                offset=(tail.offset - cut * (tail.piece == 0))[late],
+            ),
+        )
+
+
+class Sweep(Protocol):
+    """One passage through a batch, whose pieces must each be advanced over once and in order."""
+
+    def advance(self, z: Array, first: int, last: int) -> Array:
+        """Return the state at the end of the consecutive pieces ``first:last``, entered with z."""
+
+    def readings(self) -> Array:
+        """Return what is read from the state at each sample, shaped (samples, readings)."""
+
+
+class Flow(Protocol):
+    """The propagator of one mode."""
+
+    def sweep(self, batch: Batch) -> Sweep:
+        """Prepare the passage through a batch."""

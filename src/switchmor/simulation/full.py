@@ -1,0 +1,86 @@
+"""A full model as a plant, whose state is the slow part z of the descriptor state."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from switchmor.arrays import Array, Progress
+from switchmor.decoupling.system import DecoupledSystem
+from switchmor.errors import InvalidValueError
+from switchmor.model.checks import positive_number, real_array
+from switchmor.model.realization import Jump
+from switchmor.model.system import SwitchedSystem
+from switchmor.simulation.exponential import ExponentialFlow
+from switchmor.simulation.flow import Flow
+from switchmor.simulation.impulses import IMPULSE_NOISE
+from switchmor.simulation.krylov import STEP_TOLERANCE, KrylovFlow
+from switchmor.simulation.plant import Plant
+
+# Up to this many states, dense exponentials are quicker than sparse solves.
+DENSE_STATES = 300
+
+
+class FullPlant(Plant):
+    """A decoupled system that starts from `x0`. Only what a run visits is ever computed."""
+
+    def __init__(
+        self,
+        system: SwitchedSystem,
+        x0: Any = None,
+        tolerance: float | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.x0 = system.initial_state if x0 is None else real_array(x0, "x0").ravel()
+        self.tolerance = (
+            STEP_TOLERANCE if tolerance is None else positive_number(tolerance, "tolerance")
+        )
+        self.progress = progress
+        self.decoupled = DecoupledSystem.of(system)
+        self.orders = tuple(mode.size for mode in system.modes)
+        self._jumps: dict[tuple[int, int], Jump] = {}
+
+    def feedthrough(self, mode: int) -> Array:
+        return self.decoupled.modes[mode].feedthrough
+
+    def start(self, mode: int) -> tuple[Array, Array]:
+        first, size = self.decoupled.modes[mode], self.orders[mode]
+        if self.x0 is None:
+            return np.zeros(size), np.zeros((0, len(first.C)))
+        if self.x0.size != size:
+            raise InvalidValueError(
+                f"x0 has {self.x0.size} entries, but the run starts in mode {first.name!r}, "
+                f"which has {size} states. Give one value per state."
+            )
+        impulse = first.H @ self.x0
+        impulse[np.abs(impulse) <= IMPULSE_NOISE * (np.abs(first.H) @ np.abs(self.x0))] = 0
+        return first.pencil.project(self.x0), impulse
+
+    def jump(self, source: int, target: int) -> Jump:
+        if (source, target) not in self._jumps:
+            switch = self.decoupled.switch(source, target)
+            old, new = self.decoupled.modes[source], self.decoupled.modes[target].pencil
+            state: Any = LinearOperator(
+                switch.R.shape, lambda z: new.project(switch.R @ z), dtype=float
+            )
+            if max(switch.R.shape) <= DENSE_STATES:
+                state = new.project(switch.R @ old.pencil.project(np.eye(old.pencil.size)))
+            inputs = np.zeros((len(old.F), new.size, old.B.shape[1]))
+            for order, F in enumerate(old.uncertain_F):
+                inputs[order] = new.coefficient(-1, F.mapped(switch.R).mapped(new.E)).significant()
+            self._jumps[source, target] = Jump(
+                state, inputs, switch.impulse_state, switch.impulse_input
+            )
+        return self._jumps[source, target]
+
+    def flow(self, mode: int, terms: Array, longest: float, states: bool) -> Flow:
+        if states:
+            raise InvalidValueError("States are recorded only for reduced models.")
+        decoupled = self.decoupled.modes[mode]
+        pencil = decoupled.pencil
+        if pencil.size > DENSE_STATES:
+            return KrylovFlow(decoupled, self.tolerance, self.progress)
+        A = pencil.slow_solve(pencil.A @ pencil.project(np.eye(pencil.size)))
+        return ExponentialFlow(
+            A, pencil.slow_solve(decoupled.B_slow), decoupled.C_slow, terms, longest
+        )

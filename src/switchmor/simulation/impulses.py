@@ -1,0 +1,76 @@
+"""The Dirac impulses of a run, told from rounding by the size of the terms that make them up."""
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.simulation.response import Impulse
+from switchmor.simulation.timeline import Timeline
+
+# A sum this far below its terms is zero, given the accuracy of the states and of a fitted input.
+IMPULSE_NOISE = 1e-11
+
+
+def derivative_counts(matrices: Array) -> list[int]:
+    """Return how many derivatives of each input some matrices (..., l, q, m) make use of."""
+    used = matrices.any(axis=(*range(matrices.ndim - 3), -2))
+    return (used * np.arange(1, len(used) + 1)[:, None]).max(axis=0, initial=0).tolist()
+
+
+class ImpulseSums:
+    """Adds up the terms of the impulses at the starts of pieces, and their rounding levels."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._terms: list[tuple[Array, Array, Array]] = []
+
+    def add(self, pieces: Array, values: Array, sizes: Array) -> None:
+        """Add values (n, k, p) that were summed from terms of the given sizes."""
+        if values.size:
+            self._terms.append((pieces, values, IMPULSE_NOISE * sizes))
+
+    def add_input(self, pieces: Array, matrices: Array, before: bool) -> None:
+        """Add ``sum_l matrices[k, l] u^(l)``, taken just before or after the start of `pieces`."""
+        if not (len(pieces) and matrices.any()):
+            return
+        timeline = self._timeline
+        t, side = timeline.starts[pieces], pieces - before
+        u = timeline.derivatives(t, side, derivative_counts(matrices))
+        around = timeline.magnitudes(side, len(u))
+        sizes = np.abs(u) + around[:-1] + around[1:] * timeline.tolerance(t) / IMPULSE_NOISE
+        matrices = matrices[:, : len(u)]
+        self.add(
+            pieces,
+            np.einsum("klpm,lmn->nkp", matrices, u),
+            np.einsum("klpm,lmn->nkp", np.abs(matrices), sizes),
+        )
+
+    def add_feedthrough(self, mode: int, feedthrough: Array) -> None:
+        """Add what a mode's feedthrough of derivatives gives where it begins or the input jumps."""
+        count = len(feedthrough) - 1
+        matrices = np.zeros((count, count, *feedthrough.shape[1:]))
+        for k in range(count):
+            matrices[k, : count - k] = feedthrough[k + 1 :]
+        if count:
+            timeline = self._timeline
+            openings = timeline.openings[timeline.modes == mode]
+            breaks = timeline.breaks[timeline.piece_modes[timeline.breaks] == mode]
+            self.add_input(np.union1d(openings, breaks), matrices, before=False)
+            self.add_input(np.setdiff1d(breaks, openings), -matrices, before=True)
+
+    def result(self) -> list[Impulse]:
+        """Return the impulses above rounding level, each up to its last row that is."""
+        if not self._terms:
+            return []
+        pieces = np.unique(np.concatenate([term[0] for term in self._terms]))
+        rows = max(term[1].shape[1] for term in self._terms)
+        total, noise = np.zeros((2, len(pieces), rows, self._terms[0][1].shape[2]))
+        for where, values, levels in self._terms:
+            place = np.searchsorted(pieces, where), slice(values.shape[1])
+            total[place] += values
+            noise[place] += levels
+        total[np.abs(total) <= noise] = 0
+        counts = (total.any(axis=2) * np.arange(1, rows + 1)).max(axis=1)
+        times = self._timeline.starts[pieces].tolist()
+        return [
+            Impulse(times[k], total[k, :count]) for k, count in enumerate(counts.tolist()) if count
+        ]

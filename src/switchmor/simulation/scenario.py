@@ -1,0 +1,119 @@
+"""A switching signal and an input, prepared once for any number of related models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from switchmor.arrays import Array, Progress
+from switchmor.errors import InvalidTypeError, InvalidValueError
+from switchmor.model.checks import increasing_times
+from switchmor.model.inputs import as_inputs
+from switchmor.model.realization import Realization
+from switchmor.model.reduced import ReducedSystem
+from switchmor.model.switching import Switching
+from switchmor.model.system import SwitchedSystem, as_system
+from switchmor.simulation.driver import Driver, Trajectory
+from switchmor.simulation.impulses import derivative_counts
+from switchmor.simulation.plant import Plant, SmallPlant
+from switchmor.simulation.quadrature import quadrature
+from switchmor.simulation.response import Response
+from switchmor.simulation.timeline import Samples, Timeline
+
+
+class Scenario:
+    """What `simulate` is given, checked against `model` and with the input fitted.
+
+    It can run that model, and any other with the same modes and inputs.
+    """
+
+    def __init__(self, model: Any, switching: Switching | None, u: Any, t: Any) -> None:
+        self.model = model if isinstance(model, ReducedSystem) else as_system(model)
+        self.time = increasing_times(t, "t")
+        self.switching = _checked_switching(switching, self.model.mode_names, self.time[0])
+        modes = self.switching.positions(self.model.mode_names)
+        start = float(self.switching.times[0])
+        if start - self.time[0] > 1e-13 * max(abs(start), self.time[-1] - start):
+            raise InvalidValueError(
+                f"t begins at {self.time[0]:.15g}, before the switching signal does at "
+                f"{start:.15g}. Begin t later, or say which mode holds from the start."
+            )
+        self.inputs = as_inputs(
+            u,
+            len(self.model.input_names),
+            self.time,
+            start=start,
+            derivatives=lambda: _highest_derivative(self.model, modes),
+        )
+        self.timeline = Timeline(modes, self.switching.times, self.inputs, self.time[-1])
+        self.samples = self.timeline.locate(self.time)
+        self.input(self.samples)  # refuses an input that is not finite at an output time
+
+    def input(self, samples: Samples) -> Array:
+        """Return the input (m, samples)."""
+        t = self.timeline.times(samples)
+        return self.timeline.derivatives(t, samples.piece, [1] * len(self.inputs))[0]
+
+    def run(
+        self,
+        model: Any,
+        samples: Samples | None = None,
+        *,
+        states: bool = False,
+        progress: Progress | None = None,
+    ) -> Trajectory:
+        """Run a model, `Realization` or `Plant`, and read it at `samples` or the output times."""
+        samples = self.samples if samples is None else samples
+        with np.errstate(over="ignore", invalid="ignore"):  # the driver reports an overflow
+            return Driver(as_plant(model), self.timeline, samples, states).run(progress)
+
+    def response(self, model: Any, progress: Progress | None = None) -> Response:
+        """Run a model over the output times."""
+        run, names = self.run(model, progress=progress), self.model.output_names
+        return Response(
+            self.time, run.outputs, run.impulses, names, self.model.mode_names, self.switching
+        )
+
+    def quadrature(
+        self, realizations: Sequence[Realization], since: float | None = None
+    ) -> tuple[Samples, Array]:
+        """Return nodes and weights that integrate products of these models' states and the input.
+
+        The integral runs from `since`, by default the first output time, to the last one.
+        """
+        return quadrature(self.timeline, realizations, self.time[0] if since is None else since)
+
+
+def as_plant(model: Any) -> Plant:
+    """Return any kind of model in the form that the driver runs."""
+    if isinstance(model, Plant):
+        return model
+    if isinstance(model, ReducedSystem | Realization):
+        return SmallPlant(model if isinstance(model, Realization) else model.realization)
+    from switchmor.simulation.full import FullPlant
+
+    return FullPlant(as_system(model))
+
+
+def _checked_switching(switching: Any, names: Sequence[str], start: float) -> Switching:
+    if switching is None and len(names) == 1:
+        return Switching([0], [start])
+    if not isinstance(switching, Switching):
+        raise InvalidTypeError(
+            f"switching must be a Switching(modes, times), not {type(switching).__name__}. "
+            "Only a model with one mode can do with None."
+        )
+    return switching
+
+
+def _highest_derivative(model: ReducedSystem | SwitchedSystem, modes: Array) -> int:
+    """Return the highest derivative of the input that a sequence of modes makes use of."""
+    # Not the truncated model, so that samples are joined in the same way at every order.
+    plant = as_plant(model.balancing.realization if isinstance(model, ReducedSystem) else model)
+    sequence = modes.tolist()
+    matrices = [plant.feedthrough(mode) for mode in set(sequence)]
+    for source, target in set(zip(sequence, sequence[1:], strict=False)):
+        if source != target:
+            jump = plant.jump(source, target)
+            matrices += [jump.input, jump.impulse_input]
+    return max(1, *(count for terms in matrices for count in derivative_counts(terms))) - 1
