@@ -9,12 +9,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from switchmor import examples as examples
+    from switchmor.analysis.estimate import estimate_error as estimate_error
+    from switchmor.analysis.stability import stability as stability
+    from switchmor.analysis.subspaces import reachable_subspace as reachable_subspace
+    from switchmor.analysis.subspaces import unobservable_subspace as unobservable_subspace
+    from switchmor.analysis.validation import validate as validate
+    from switchmor.circuits.circuit import read_netlist as read_netlist
+    from switchmor.decoupling.structure import analyze as analyze
+    from switchmor.decoupling.wong import quasi_weierstrass as quasi_weierstrass
+    from switchmor.decoupling.wong import wong_sequences as wong_sequences
     from switchmor.errors import SwitchmorError as SwitchmorError
     from switchmor.errors import SwitchmorWarning as SwitchmorWarning
+    from switchmor.io.export import export as export
+    from switchmor.io.interop import to_control as to_control
+    from switchmor.io.interop import to_pymor as to_pymor
+    from switchmor.io.load import load as load
+    from switchmor.io.native import save as save
+    from switchmor.io.signals import read_switching as read_switching
+    from switchmor.lyapunov.stationary import (
+        solve_generalized_lyapunov as solve_generalized_lyapunov,
+    )
+    from switchmor.lyapunov.stationary import solve_lyapunov as solve_lyapunov
     from switchmor.model.reduced import ReducedSystem as ReducedSystem
     from switchmor.model.switching import Switching as Switching
     from switchmor.model.system import Mode as Mode
     from switchmor.model.system import SwitchedSystem as SwitchedSystem
+    from switchmor.reduction.reduce import reduce as reduce
+    from switchmor.simulation.frequency import frequency_response as frequency_response
+    from switchmor.simulation.many import simulate_many as simulate_many
+    from switchmor.simulation.simulate import simulate as simulate
 
 __version__ = "0.1.0"
 

@@ -17,24 +17,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 from switchmor.arrays import EPS, Array, Sparse
-from switchmor.linalg.blocks import Dependence, row_dependences
-from switchmor.linalg.uncertain import SIGNIFICANCE
+from switchmor.linalg.blocks import Dependences, row_dependences
+from switchmor.linalg.uncertain import SAMPLES, SIGNIFICANCE, UncertainMatrix, draws
 
 
 class SingularPencilError(ArithmeticError):
     """det(sE - A) vanishes for every s."""
-
-
-@dataclass(frozen=True)
-class Term:
-    """One coefficient of a matrix polynomial, and the standard deviation of its entries."""
-
-    matrix: Sparse
-    deviation: Sparse
-
-    @property
-    def transposed(self) -> "Term":
-        return Term(self.matrix.T, self.deviation.T)
 
 
 @dataclass(frozen=True)
@@ -44,9 +32,9 @@ class LeadingForm:
     The series has powers from 0 down, and its leading term is nonsingular with a full diagonal.
     """
 
-    left: dict[int, Term]
-    series: dict[int, Term]
-    right: dict[int, Term]
+    left: dict[int, UncertainMatrix]
+    series: dict[int, UncertainMatrix]
+    right: dict[int, UncertainMatrix]
     finite_eigenvalues: int
 
 
@@ -56,9 +44,8 @@ def leading_form(E: Sparse, A: Sparse) -> LeadingForm:
     tableau = _Tableau(E, A)
     while True:
         matched = tableau.match()
-        values, variances = tableau.coefficient(0)
-        dependences = row_dependences(values[:, matched], variances[:, matched])
-        if not dependences:
+        dependences = row_dependences(tableau.coefficient(0, matched))
+        if dependences is None:
             return tableau.factors(matched)
         tableau.eliminate(dependences, matched)
 
@@ -81,26 +68,28 @@ class _Tableau:
         self.column = np.concatenate([E.col, A.col, n + diagonal])
         self.power = np.repeat([0, -1, 0], [E.nnz, A.nnz, n])
         self.value = np.concatenate([E.data, -A.data, np.ones(n)])
-        self.variance = (EPS * self.value) ** 2
+        self.errors = np.empty((len(self.value), 0))  # samples, once rows have been combined
         self.offsets = np.ones(n, dtype=int)
         self.degree = n
         algebraic = np.bincount(E.col, minlength=n) == 0
         self._shift(np.zeros(n, dtype=int), -algebraic.astype(int))
 
-    def coefficient(self, power: int, of_G: bool = False) -> tuple[Sparse, Sparse]:
-        """Return the values and variances of one coefficient of J or of G."""
-        chosen = (self.power == power) & ((self.column >= self.n) == of_G)
-        where = (self.row[chosen].astype(np.int32), (self.column[chosen] % self.n).astype(np.int32))
-        shape = (self.n, self.n)
-        return (
-            sp.csr_array((self.value[chosen], where), shape=shape),
-            sp.csr_array((self.variance[chosen], where), shape=shape),
+    def coefficient(self, power: int, columns: Array) -> UncertainMatrix:
+        """Return the given n columns of one coefficient."""
+        position = np.full(2 * self.n, -1, dtype=np.int32)
+        position[columns] = np.arange(self.n)
+        chosen = (self.power == power) & (position[self.column] >= 0)
+        where = (self.row[chosen].astype(np.int32), position[self.column[chosen]])
+        matrix, *errors = (
+            sp.csr_array((part, where), shape=(self.n, self.n))
+            for part in (self.value[chosen], *self.errors[chosen].T)
         )
+        return UncertainMatrix(matrix, tuple(errors))
 
     def match(self) -> Array:
         """Shift rows and columns until J_0 has a perfect matching, and return each row's column."""
         while True:
-            leading, _ = self.coefficient(0)
+            leading = self.coefficient(0, np.arange(self.n)).matrix
             matched = maximum_bipartite_matching(leading, perm_type="column")
             if matched.min() >= 0:
                 return matched
@@ -117,51 +106,43 @@ class _Tableau:
         if self.degree < 0:
             raise SingularPencilError("its equations depend on one another")
 
-    def eliminate(self, dependences: list[Dependence], matched: Array) -> None:
+    def eliminate(self, dependences: Dependences, matched: Array) -> None:
         """Replace each pivot row by the combination that clears its block of J_0."""
-        n, lowest = self.n, self.power.min()
+        n, lowest, weights = self.n, self.power.min(), dependences.weights
+        if not self.errors.size:
+            self.errors = np.zeros((len(self.value), SAMPLES))
         shape = (n, 2 * n * (self.power.max() - lowest + 1))
         where = (self.row, self.column + 2 * n * (self.power - lowest))
-        values = sp.csr_array((self.value, where), shape=shape)
-        variances = sp.csr_array((self.variance, where), shape=shape)
+        values, *errors = (sp.csr_array((x, where), shape) for x in (self.value, *self.errors.T))
 
-        row_block, column_block, parts = np.full(n, -1), np.full(2 * n, -2), []
-        for label, block in enumerate(dependences):
-            row_block[block.pivots] = column_block[matched[block.rows]] = label
-            i, j = np.nonzero(block.weights)
-            parts.append(
-                (block.pivots[i], block.rows[j], block.weights[i, j], block.deviations[i, j])
-            )
-        i, j, weight, deviation = map(np.concatenate, zip(*parts, strict=True))
-        weights = sp.csr_array((weight, (i, j)), shape=(n, n))
-        weight_variances = sp.csr_array((deviation**2, (i, j)), shape=(n, n))
-
-        new = (weights @ values).tocoo()
-        spread = weights.power(2) @ variances + weight_variances @ values.power(2)
-        variance = spread[new.row, new.col] if new.nnz else np.empty(0)
+        new = (weights.matrix @ values).tocoo()
+        magnitudes = (abs(weights.matrix) @ abs(values))[new.coords]
+        new_errors = draws(EPS * magnitudes[:, None], self.errors)
+        for k, (error, weight_error) in enumerate(zip(errors, weights.errors, strict=True)):
+            new_errors[:, k] += (weights.matrix @ error + weight_error @ values)[new.coords]
         power, column = np.divmod(new.col, 2 * n)
         power = power + lowest
-        cleared = (power == 0) & (row_block[new.row] == column_block[column])
-        live = ~cleared & (new.data**2 > SIGNIFICANCE**2 * variance)
-        old = row_block[self.row] < 0
+        column_block = np.full(2 * n, -1)
+        column_block[matched] = dependences.labels
+        cleared = (power == 0) & (dependences.labels[new.row] == column_block[column])
+        live = ~cleared & (abs(new.data) > SIGNIFICANCE * abs(new_errors).mean(axis=1))
+
+        old = ~np.isin(self.row, dependences.pivots)
         self.row = np.append(self.row[old], new.row[live])
         self.column = np.append(self.column[old], column[live])
         self.power = np.append(self.power[old], power[live])
         self.value = np.append(self.value[old], new.data[live])
-        self.variance = np.append(self.variance[old], variance[live])
+        self.errors = np.vstack([self.errors[old], new_errors[live]])
 
     def factors(self, matched: Array) -> LeadingForm:
         """Return the three factors, with the columns of J in the order of the matching."""
-        left, series, right = {}, {}, {}
-        for offset in np.unique(self.offsets):
-            selection = sp.diags_array(1.0 * (self.offsets == offset), format="csr")[:, matched]
-            left[-int(offset)] = Term(selection, sp.csr_array(selection.shape))
-        for power in np.unique(self.power[self.column < self.n]):
-            values, variances = self.coefficient(power)
-            series[int(power)] = Term(values[:, matched], variances[:, matched].sqrt())
-        for power in np.unique(self.power[self.column >= self.n]):
-            values, variances = self.coefficient(power, of_G=True)
-            right[int(power)] = Term(values, variances.sqrt())
+        n, in_G = self.n, self.column >= self.n
+        left = {
+            -int(d): UncertainMatrix(sp.diags_array(1.0 * (self.offsets == d)).tocsr()[:, matched])
+            for d in np.unique(self.offsets)
+        }
+        series = {int(p): self.coefficient(p, matched) for p in np.unique(self.power[~in_G])}
+        right = {int(p): self.coefficient(p, n + np.arange(n)) for p in np.unique(self.power[in_G])}
         return LeadingForm(left, series, right, self.degree)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from switchmor.arrays import Array, Sparse
-from switchmor.decoupling.offsets import LeadingForm, Term
+from switchmor.decoupling.offsets import LeadingForm
 from switchmor.linalg.blocks import sparse_inverse
 from switchmor.linalg.factorization import SparseLU
-from switchmor.linalg.uncertain import Uncertain, draws
+from switchmor.linalg.uncertain import Uncertain, UncertainMatrix, solved
 
 # Phi_-1 is formed as a sparse matrix if no product on the way needs more terms than this per row.
 EXPLICIT_TERMS_PER_ROW = 64
@@ -38,7 +38,7 @@ class Resolvent:
         if self._explicit is not None:
             return (self._explicit.T if transposed else self._explicit) @ block
 
-        def solve(_: Term, rhs: Array) -> Array | None:
+        def solve(_: UncertainMatrix, rhs: Array) -> Array | None:
             return self._solve(rhs, transposed) if rhs.any() else None
 
         result = self._coefficient(-1, block, lambda term, x: term.matrix @ x, solve, transposed)
@@ -47,15 +47,10 @@ class Resolvent:
     def coefficient(self, e: int, block: Uncertain, transposed: bool = False) -> Uncertain:
         """Return ``Phi_e block`` with its rounding error."""
 
-        def solve(leading: Term, rhs: Uncertain) -> Uncertain:
-            value = self._solve(rhs.value, transposed)
-            value += self._solve(rhs.value - leading.matrix @ value, transposed)
-            defect = abs(rhs.value - leading.matrix @ value) + leading.deviation @ abs(value)
-            return Uncertain(value, self._solve(rhs.errors + draws(defect), transposed))
+        def solve(leading: UncertainMatrix, rhs: Uncertain) -> Uncertain:
+            return solved(leading, lambda x: self._solve(x, transposed), rhs)
 
-        result = self._coefficient(
-            e, block, lambda term, x: x.mapped(term.matrix, term.deviation), solve, transposed
-        )
+        result = self._coefficient(e, block, lambda term, x: x.mapped(term), solve, transposed)
         return Uncertain.exact(np.zeros_like(block.value)) if result is None else result
 
     @cached_property
@@ -101,35 +96,37 @@ class Resolvent:
             return None
 
     @cached_property
-    def _recursions(self) -> dict[bool, tuple[dict[int, Term], ...]]:
+    def _recursions(self) -> dict[bool, tuple[dict[int, UncertainMatrix], ...]]:
         """The factors left, minus the series' tail, right and J_0, straight and transposed."""
         form = self._form
-        tail = {p: Term(-term.matrix, term.deviation) for p, term in form.series.items() if p}
+        tail = {p: -term for p, term in form.series.items() if p}
         straight = (form.left, tail, form.right, {0: form.series[0]})
         mirrored = (form.right, tail, form.left, {0: form.series[0]})
         return {
             False: straight,
-            True: tuple({p: term.transposed for p, term in part.items()} for part in mirrored),
+            True: tuple({p: term.T for p, term in part.items()} for part in mirrored),
         }
 
     def _coefficient(
         self,
         e: int,
         block: Any,
-        times: Callable[[Term, Any], Any],
-        solve: Callable[[Term, Any], Any],
+        times: Callable[[UncertainMatrix, Any], Any],
+        solve: Callable[[UncertainMatrix, Any], Any],
         transposed: bool,
     ) -> Any:
         """Expand ``z = series^-1 right block`` from its top power down. None stands for zero."""
         left, tail, right, leading = self._recursions[transposed]
         z: dict[int, Any] = {}
 
-        def convolved(factor: dict[int, Term], power: int) -> list[Any]:
+        def convolved(factor: dict[int, UncertainMatrix], power: int) -> list[Any]:
             pairs = ((term, z.get(power - p)) for p, term in factor.items())
             return [times(term, x) for term, x in pairs if x is not None]
 
         for power in range(max(right), e - max(left) - 1, -1):
-            terms = convolved(tail, power) + ([times(right[power], block)] if power in right else [])
+            terms = convolved(tail, power) + (
+                [times(right[power], block)] if power in right else []
+            )
             z[power] = solve(leading[0], reduce(operator.add, terms)) if terms else None
         terms = convolved(left, e)
         return reduce(operator.add, terms) if terms else None

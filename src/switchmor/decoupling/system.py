@@ -95,9 +95,7 @@ class DecoupledSystem:
         self.system = copy.copy(system)  # so that the cache below lets go of the original
         pencils: dict[bytes, Pencil] = {}
         self.modes = tuple(
-            DecoupledMode(
-                mode, pencils.setdefault(_digest(mode.E, mode.A), Pencil(mode.E, mode.A))
-            )
+            DecoupledMode(mode, pencils.setdefault(_digest(mode.E, mode.A), Pencil(mode.E, mode.A)))
             for mode in system.modes
         )
         self._switches: dict[tuple[int, int], Switch] = {}
@@ -123,8 +121,9 @@ class DecoupledSystem:
             state = _stack([_slow_part(old.pencil.transposed, H).T for H in rows], old.C.shape)
             inputs = np.zeros((len(rows), len(old.F), *old.D.shape))
             for k, order in np.ndindex(inputs.shape[:2]):
-                F = old.uncertain_F[order]
-                inputs[k, order] = rows[k].mapped(F.value.T, F.deviation.T).significant().T
+                inputs[k, order] = (
+                    old.uncertain_F[order].mapped(rows[k].as_matrix().T).significant()
+                )
             live = state.any(axis=(1, 2)) | inputs.any(axis=(1, 2, 3))
             count = len(np.trim_zeros(live, "b"))
             self._switches[source, target] = Switch(R, state[:count], inputs[:count])

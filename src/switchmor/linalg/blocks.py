@@ -12,56 +12,65 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from switchmor.arrays import EPS, Array, Sparse
+from switchmor.errors import NumericalError
 from switchmor.linalg.factorization import SingularMatrixError, SparseLU
 from switchmor.linalg.scaling import equilibration, scaled
-from switchmor.linalg.uncertain import SIGNIFICANCE
+from switchmor.linalg.uncertain import SIGNIFICANCE, Uncertain, UncertainMatrix, solved
 
 # Blocks up to this size get a dense SVD, and larger ones inverse iteration on a sparse LU.
 DENSE_BLOCK = 400
 
-# The most null vectors taken from one large block at a time. The rest are found in later rounds.
-MAX_NULL_VECTORS = 256
+# The null space of one large block is held densely, up to this many numbers (400 MB).
+MAX_NULL_SPACE_ENTRIES = 50_000_000
 
 # An inverse made of blocks up to this size is cheaper to apply than sparse LU factors.
 INVERTED_BLOCK = 32
 
 
 @dataclass(frozen=True)
-class Dependence:
-    """Combinations of the rows of one irreducible block that vanish inside the block."""
+class Dependences:
+    """Combinations of rows that vanish inside the irreducible block that the rows belong to."""
 
-    rows: Array  # the block's rows, which are also its columns
-    pivots: Array  # the row that each combination can replace
-    weights: Array  # (combinations, rows), with 1 at the pivot
-    deviations: Array  # the standard deviation of each weight
+    labels: Array  # the block of each row and column
+    pivots: Array  # the rows that the combinations can replace
+    weights: UncertainMatrix  # each combination in the row of its pivot, with 1 on the diagonal
 
 
-def row_dependences(matrix: Sparse, variance: Sparse) -> list[Dependence]:
-    """Find the irreducible blocks that are singular, given the variance of each entry."""
-    _, labels = connected_components(matrix, connection="strong")
-    if labels.max() + 1 == len(labels):
-        return []
-    blocks = _inside(matrix, labels)
-    rows, columns = equilibration(blocks)
-    blocks = scaled(blocks, rows, columns)
-    row_noise = np.sqrt(scaled(_inside(variance, labels), rows**2, columns**2).sum(axis=1))
+def row_dependences(uncertain: UncertainMatrix) -> Dependences | None:
+    """Find the irreducible blocks that are singular within their errors, if there are any."""
+    count, labels = connected_components(uncertain.matrix, connection="strong")
+    if count == len(labels):
+        return None
+    rows, columns = equilibration(_inside(uncertain.matrix, labels))
+    blocks, *errors = (
+        scaled(_inside(part, labels), rows, columns)
+        for part in (uncertain.matrix, *uncertain.errors)
+    )
+    # The norm of a row's error overrates what it does to a singular value, so it needs no margin.
+    noise = np.full(len(labels), SIGNIFICANCE * EPS)
+    for error in errors:
+        noise += np.sqrt(error.power(2).sum(axis=1))
 
     found = []
     for members in _grouped(labels):
-        size = members.shape[1]
-        if size == 1:
-            continue
-        noise = row_noise[members].max(axis=1) + EPS
-        suspects = np.arange(len(members))
-        if size <= DENSE_BLOCK:
-            smallest = np.linalg.svd(_stacked(blocks, members), compute_uv=False)[:, -1]
-            suspects = suspects[smallest <= SIGNIFICANCE * noise]
-        for k in suspects:
-            block = blocks[members[k]][:, members[k]]
-            null, gap = _left_null_space(block, SIGNIFICANCE * noise[k])
-            if null.shape[1]:
-                found.append(_echelon_form(members[k], null, rows[members[k]], noise[k] / gap))
-    return found
+        if members.shape[1] > 1:
+            found += _dependent_rows_and_columns(blocks, members, noise[members].max(axis=1))
+    if not found:
+        return None
+    pivots, free_columns = (np.concatenate(part) for part in zip(*found, strict=True))
+    slots = np.concatenate([np.arange(len(part)) for part, _ in found])
+    null = _null_vectors(UncertainMatrix(blocks, tuple(errors)), pivots, free_columns, slots)
+
+    # All blocks share the columns of `null`. Give each combination a row of its own.
+    owner = np.full((count, slots.max() + 1), -1)
+    owner[labels[pivots], slots] = pivots
+    row, slot = np.nonzero(null.significant() * (owner >= 0)[labels])
+    pivot = owner[labels[row], slot]
+    weights, *weight_errors = (
+        sp.csr_array((part[row, slot] * rows[row] / rows[pivot], (pivot, row)), blocks.shape)
+        for part in (null.value, *null.as_matrix().errors)
+    )
+    return Dependences(labels, pivots, UncertainMatrix(weights, tuple(weight_errors)))
 
 
 def sparse_inverse(matrix: Sparse) -> Sparse | None:
@@ -103,41 +112,68 @@ def _stacked(matrix: Sparse, members: Array) -> Array:
     return stack
 
 
-def _left_null_space(block: Sparse, tolerance: float) -> tuple[Array, float]:
-    """Return an orthonormal basis, and the smallest singular value that is not null."""
-    if block.shape[0] <= DENSE_BLOCK:
-        vectors, values, _ = np.linalg.svd(block.toarray())
+def _dependent_rows_and_columns(
+    blocks: Sparse, members: Array, tolerances: Array
+) -> list[tuple[Array, Array]]:
+    """Return, for each singular block, rows and columns without which it is nonsingular."""
+    if members.shape[1] <= DENSE_BLOCK:
+        left, values, right = np.linalg.svd(_stacked(blocks, members))
+        triplets = list(zip(left, values, right.mT, strict=True))
     else:
-        vectors, values = _smallest_singular_pairs(block, tolerance)
-    null = values <= tolerance
-    return vectors[:, null], float(values[~null].min(initial=1.0))
+        triplets = [
+            _smallest_singular_triplets(blocks[block][:, block], tolerance)
+            for block, tolerance in zip(members, tolerances, strict=True)
+        ]
+
+    def pivots(basis: Array) -> Array:
+        if basis.shape[1] == 1:
+            return abs(basis).argmax(axis=0)
+        return scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+
+    return [
+        (block[pivots(U[:, null])], block[pivots(V[:, null])])
+        for block, tolerance, (U, sigma, V) in zip(members, tolerances, triplets, strict=True)
+        if (null := sigma <= tolerance).any()
+    ]
 
 
-def _smallest_singular_pairs(block: Sparse, tolerance: float) -> tuple[Array, Array]:
-    random = np.random.default_rng(0)
+def _smallest_singular_triplets(block: Sparse, tolerance: float) -> tuple[Array, Array, Array]:
+    """Run inverse iteration on ever wider blocks, until one holds more than the null space."""
+    size, width, random = block.shape[0], 2, np.random.default_rng(0)
     try:
         factors = SparseLU(block)
     except SingularMatrixError:
-        factors = SparseLU(block + sp.diags_array(8 * EPS * random.uniform(1, 2, block.shape[0])))
-    width = 2
-    while True:
-        vectors = random.standard_normal((block.shape[0], width))
-        for transposed in (True, False, True):
-            vectors, _ = np.linalg.qr(factors.solve(vectors, transposed))
-        _, values, rotation = np.linalg.svd(block.T @ vectors, full_matrices=False)
-        if values[0] > tolerance or width >= MAX_NULL_VECTORS:
-            return vectors @ rotation.T, values
-        width = min(4 * width, MAX_NULL_VECTORS)
+        factors = SparseLU(block + sp.diags_array(8 * EPS * random.uniform(1, 2, size)))
+    while size * width <= MAX_NULL_SPACE_ENTRIES or width == 2:
+        left = random.standard_normal((size, width))
+        for _ in range(2):
+            right = np.linalg.qr(factors.solve(left))[0]
+            left = np.linalg.qr(factors.solve(right, transposed=True))[0]
+        _, values, rotation = np.linalg.svd(block.T @ left, full_matrices=False)
+        if values[0] > tolerance or width == size:
+            right = right @ np.linalg.svd(block @ right, full_matrices=False)[2].T
+            return left @ rotation.T, values, right
+        width = min(4 * width, size)
+    raise NumericalError(
+        f"Entries cancel in over {width // 4} ways within one block of {size} coupled equations, "
+        "which is too many to resolve sparsely. Write the constraints as equations of their own."
+    )
 
 
-def _echelon_form(members: Array, null: Array, row_scales: Array, noise: float) -> Dependence:
-    """Make the null vectors as sparse as elimination can, and undo the equilibration."""
-    count = null.shape[1]
-    pivots = scipy.linalg.qr(null.T, mode="r", pivoting=True)[1][:count]
-    weights = np.linalg.solve(null[pivots].T, null.T)
-    deviation = noise * np.sqrt(np.mean(weights**2, axis=1, keepdims=True))
-    weights[abs(weights) <= np.minimum(SIGNIFICANCE * deviation, np.sqrt(EPS))] = 0
-    weights[:, pivots] = np.eye(count)
-    deviations = deviation * (weights != 0)
-    units = row_scales / row_scales[pivots, None]
-    return Dependence(members, members[pivots], weights * units, deviations * units)
+def _null_vectors(
+    blocks: UncertainMatrix, pivots: Array, free_columns: Array, slots: Array
+) -> Uncertain:
+    """Return left null vectors with 1 at their pivots, the k-th one of each block in column k."""
+    size = blocks.matrix.shape[0]
+    others = np.ones(size)
+    others[pivots] = 0
+    selection = np.zeros((size, slots.max() + 1))
+    selection[pivots, slots] = 1
+    matrix, *errors = (sp.diags_array(others) @ part for part in (blocks.matrix, *blocks.errors))
+    matrix += sp.csr_array((np.ones(len(pivots)), (pivots, free_columns)), shape=matrix.shape)
+    rest = solved(
+        UncertainMatrix(matrix, tuple(errors)).T,
+        SparseLU(matrix.T).solve,
+        Uncertain.exact(-selection).mapped(blocks.T),
+    )
+    return Uncertain(others[:, None] * rest.value + selection, others[:, None] * rest.errors)

@@ -53,7 +53,9 @@ class SparseLU:
         if np.iscomplexobj(rhs) and self._dtype.kind != "c":
             return self.solve(rhs.real, transposed) + 1j * self.solve(rhs.imag, transposed)
         before, after = (self._columns, self._rows) if transposed else (self._rows, self._columns)
-        block = np.multiply(rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype)
+        block = np.multiply(
+            rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
+        )
         block += FLOOR * abs(block).max(axis=0)
         solution = self._factors.solve(block, "T" if transposed else "N")
         magnitude = abs(solution)

@@ -1,21 +1,42 @@
-"""Tell a true zero from a small number, in any units, by carrying samples of the rounding error."""
+"""Tell a true zero from a small number, in any units, by carrying samples of the rounding error.
 
+The samples are signed and follow the computation to first order. Errors that cancel in the
+computation therefore cancel here too, which keeps the estimate realistic where bounds explode.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from switchmor.arrays import EPS, Array, Sparse
 
-# A number is taken for zero below this many standard deviations of its own rounding error.
+# A number is taken for zero below this many times its own typical rounding error.
 SIGNIFICANCE = 300.0
 
-# With this many samples, a deviation is underrated by that factor about once in a billion.
+# With this many samples, an error is underrated by that factor about once in a billion.
 SAMPLES = 4
 
 
 @dataclass(frozen=True)
+class UncertainMatrix:
+    """A sparse or dense matrix with `SAMPLES` draws of its error, or none if it is exact."""
+
+    matrix: Sparse
+    errors: tuple[Sparse, ...] = ()
+
+    @cached_property
+    def T(self) -> "UncertainMatrix":
+        return UncertainMatrix(self.matrix.T, tuple(error.T for error in self.errors))
+
+    def __neg__(self) -> "UncertainMatrix":
+        return UncertainMatrix(-self.matrix, tuple(-error for error in self.errors))
+
+
+@dataclass(frozen=True)
 class Uncertain:
-    """A block (n, k) of numbers, and `SAMPLES` draws (n, k * SAMPLES) of their error."""
+    """A block (n, k) of numbers, and `SAMPLES` draws of its error side by side."""
 
     value: Array
     errors: Array
@@ -24,30 +45,43 @@ class Uncertain:
     def exact(cls, value: Array) -> "Uncertain":
         return cls(value, np.zeros((len(value), value.shape[1] * SAMPLES)))
 
-    def mapped(self, matrix: Sparse, deviation: Sparse = None) -> "Uncertain":
-        """Multiply by a matrix whose entries have this deviation, by default one rounding."""
-        deviation = EPS * abs(matrix) if deviation is None else deviation
-        fresh = draws(deviation @ abs(self.value))
-        return Uncertain(matrix @ self.value, matrix @ self.errors + fresh)
+    def mapped(self, factor: Sparse | UncertainMatrix) -> "Uncertain":
+        """Return ``factor @ self``."""
+        factor = factor if isinstance(factor, UncertainMatrix) else UncertainMatrix(factor)
+        errors = factor.matrix @ self.errors
+        errors += draws(EPS * (abs(factor.matrix) @ abs(self.value)), self.errors)
+        if factor.errors:
+            errors += np.hstack([error @ self.value for error in factor.errors])
+        return Uncertain(factor.matrix @ self.value, errors)
 
     def __add__(self, other: "Uncertain") -> "Uncertain":
         return Uncertain(self.value + other.value, self.errors + other.errors)
 
-    @property
-    def deviation(self) -> Array:
-        """The typical error of each entry."""
-        return abs(self.errors).reshape(*self.value.shape, SAMPLES).mean(axis=2)
+    def as_matrix(self) -> UncertainMatrix:
+        return UncertainMatrix(self.value, tuple(np.hsplit(self.errors, SAMPLES)))
 
     def significant(self) -> Array:
         """Return the value, with an exact zero for each entry that rounding could explain."""
-        return np.where(abs(self.value) > SIGNIFICANCE * self.deviation, self.value, 0.0)
+        typical = abs(self.errors).reshape(len(self.value), SAMPLES, -1).mean(axis=1)
+        return np.where(abs(self.value) > SIGNIFICANCE * typical, self.value, 0.0)
 
 
-def draws(deviation: Array) -> Array:
-    """Return `SAMPLES` errors for each entry of a block with these standard deviations."""
-    errors = np.repeat(deviation, SAMPLES, axis=1)
+def draws(deviation: Array, earlier: Array) -> Array:
+    """Return `SAMPLES` errors, side by side, for a block with these standard deviations."""
+    errors = np.tile(deviation, SAMPLES)
     live = errors != 0
-    # Seeded by the data: runs repeat, and yet the errors of different steps are independent.
-    random = np.random.default_rng(int(np.float64(deviation.sum()).view(np.uint64)))
+    # Seeded by the data and the earlier errors: runs repeat, and yet the steps are independent.
+    random = np.random.default_rng(np.array([deviation.sum(), earlier.sum()]).view(np.uint64))
     errors[live] *= random.standard_normal(np.count_nonzero(live))
     return errors
+
+
+def solved(matrix: UncertainMatrix, solve: Callable[[Array], Array], rhs: Uncertain) -> Uncertain:
+    """Return ``matrix^-1 rhs``, given a solver for the matrix."""
+    value = solve(rhs.value)
+    value += solve(rhs.value - matrix.matrix @ value)
+    defect = abs(rhs.value - matrix.matrix @ value) + EPS * (abs(matrix.matrix) @ abs(value))
+    errors = rhs.errors + draws(defect, rhs.errors)
+    if matrix.errors:
+        errors -= np.hstack([error @ value for error in matrix.errors])
+    return Uncertain(value, solve(errors))

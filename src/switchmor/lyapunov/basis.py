@@ -1,0 +1,137 @@
+"""A growing basis of a pencil's slow states."""
+
+import numpy as np
+import scipy.linalg
+
+from switchmor.arrays import Array
+from switchmor.decoupling.metric import Metric
+from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.scaling import reciprocal, row_maxima
+from switchmor.linalg.sylvester import semidefinite_factor
+
+# A unit vector with less than this outside the basis brings rounding error and nothing else.
+NOVELTY = 1e-13
+
+# A Gram matrix squares the angles between vectors, so it resolves them down to this only.
+GRAM_CUTOFF = 1e-14
+
+
+class Basis:
+    """Vectors V in the range of Pi, with ``U^T E V = I`` for the test vectors ``U = T V``.
+
+    `H` is the projected matrix ``U^T A V``. Only the rows of V that are not zero are stored, so a
+    response that stays local costs little however large the model is.
+    """
+
+    def __init__(self, pencil: Pencil, metric: Metric) -> None:
+        self.pencil, self.metric = pencil, metric
+        self.H = np.zeros((0, 0))
+        self._rows: Array | slice = np.zeros(0, dtype=int)
+        self._values = np.zeros((0, 0))
+
+    def __len__(self) -> int:
+        return len(self.H)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the basis spans all slow states."""
+        return len(self) >= self.pencil.dynamic_order
+
+    @property
+    def entries(self) -> int:
+        return self._values.size
+
+    def combine(self, coefficients: Array) -> Array:
+        """Return ``V coefficients``."""
+        return self._spread(self._values @ coefficients)
+
+    def columns(self, start: int, stop: int) -> Array:
+        """Return ``V[:, start:stop]``."""
+        return self._spread(self._values[:, start:stop])
+
+    def inner(self, block: Array) -> Array:
+        """Return ``V^T block``."""
+        return self._values.T @ block[self._rows]
+
+    def tested(self, block: Array) -> Array:
+        """Return ``U^T block``."""
+        return self.inner(self.metric.T.T @ block)
+
+    def outside(self, block: Array) -> Array:
+        """Return the part of a right-hand side that the test vectors do not see."""
+        return block - self.pencil.E @ self.combine(self.tested(block))
+
+    def extend(self, block: Array) -> None:
+        """Add the directions that the columns of `block` have outside the basis."""
+        block = self._orthogonal(self._orthogonal(block * reciprocal(self._norms(block))))
+        norms = self._norms(block)
+        block = self._orthonormal(block[:, norms > NOVELTY] / norms[norms > NOVELTY], GRAM_CUTOFF)
+        # Cancellation has magnified the drift from the slow states and from orthogonality.
+        block = self._orthogonal(self.pencil.project(block))
+        self._append(self._orthonormal(block, 0.25))
+
+    def fill(self) -> None:
+        """Make an empty basis complete, out of coordinate directions where they are few enough.
+
+        These keep slow and fast states apart, which random combinations would mix.
+        """
+        pencil, order = self.pencil, self.pencil.dynamic_order
+        (stored,) = np.nonzero(row_maxima(pencil.E.T))
+        if 0 < len(stored) <= 4 * order:
+            block = np.zeros((pencil.size, len(stored)))
+            block[stored, np.arange(len(stored))] = 1
+            block *= reciprocal(self._norms(block))
+            block = self._orthonormal(pencil.project(block), GRAM_CUTOFF)
+            self._append(self._orthonormal(pencil.project(block), 0.25))
+        random = np.random.default_rng(0)
+        for _ in range(3):
+            if not self.complete:
+                self.extend(self.random_states(random, order - len(self) + 2))
+
+    def random_states(self, random: np.random.Generator, count: int) -> Array:
+        """Return slow states that excite every equation alike."""
+        noise = random.standard_normal((self.pencil.size, count))
+        return self.pencil.slow_solve(reciprocal(np.sqrt(self.metric.weights))[:, None] * noise)
+
+    def _spread(self, values: Array) -> Array:
+        if isinstance(self._rows, slice):
+            return values
+        block = np.zeros((self.pencil.size, values.shape[1]), dtype=values.dtype)
+        block[self._rows] = values
+        return block
+
+    def _norms(self, block: Array) -> Array:
+        return np.sqrt(abs(np.einsum("ij,ij->j", block, self.metric.apply(block))))
+
+    def _orthogonal(self, block: Array) -> Array:
+        return block - self.combine(self.inner(self.metric.apply(block)))
+
+    def _orthonormal(self, block: Array, cutoff: float) -> Array:
+        """Orthonormalize columns of norm about 1, and drop those that add less than `cutoff`."""
+        gram = block.T @ self.metric.apply(block)
+        largest = np.diag(gram).max(initial=0)
+        if largest <= cutoff:
+            return block[:, :0]
+        factor, pivots = semidefinite_factor(gram, max(cutoff / largest, GRAM_CUTOFF))
+        count = min(len(pivots), self.pencil.dynamic_order - len(self))
+        transform = np.zeros((block.shape[1], count))
+        triangle = factor[pivots[:count], :count]
+        transform[pivots[:count]] = scipy.linalg.solve_triangular(triangle.T, np.eye(count))
+        return block @ transform
+
+    def _append(self, block: Array) -> None:
+        old, size = len(self), self.pencil.size
+        if not isinstance(self._rows, slice):
+            live = block.any(axis=1)
+            live[self._rows] = False
+            added = np.flatnonzero(live)
+            if 2 * (len(self._rows) + len(added)) > size:
+                self._values, self._rows = self._spread(self._values), slice(None)
+            else:
+                self._values = np.pad(self._values, ((0, len(added)), (0, 0)))
+                self._rows = np.append(self._rows, added)
+        self._values = np.hstack([self._values, block[self._rows]])
+        H = np.pad(self.H, (0, block.shape[1]))
+        H[old:] = self.inner(self.pencil.A.T @ self.metric.test(block)).T
+        H[:, old:] = self.tested(self.pencil.A @ block)
+        self.H = H

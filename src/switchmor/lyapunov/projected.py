@@ -1,0 +1,123 @@
+"""The small dense equations ``H_i Y_i + Y_i H_i^T + sum N Y_j N^T + g_i g_i^T = 0``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from switchmor.arrays import EPS, Array
+from switchmor.linalg.sylvester import SchurForm
+
+# A solution this much larger than one sweep's is that of a singular equation, or as good as one.
+MAX_AMPLIFICATION = 1e7
+
+GMRES_RESTART, GMRES_CYCLES = 60, 5
+
+
+class StableForm:
+    """The Schur form of a projected matrix, with any unstable eigenvalue mirrored.
+
+    Projection can make a stable matrix unstable. Mirroring keeps the small equation solvable, and
+    the residual of the large one then shows whether the eigenvalue mattered.
+    """
+
+    def __init__(self, H: Array) -> None:
+        form = SchurForm.of(H)
+        values, vectors = form.eigenvalues, abs(form.vectors)
+        typical = np.median(abs(values)) if len(H) else 0.0
+        local = np.einsum("ij,ij->j", vectors, abs(H) @ vectors)
+        rounding = 100 * EPS * np.maximum(typical, local) + np.finfo(float).tiny ** 0.25
+        rounding[1:] = np.where(values.imag[1:] < 0, rounding[:-1], rounding[1:])
+        (unstable,) = np.nonzero(values.real > -rounding)
+        self.mirrored, self.suspects = unstable, values[unstable]
+        self.rounding = float(rounding[unstable].max(initial=0))
+        mirrored = np.maximum(values.real, np.maximum(1e-3 * abs(values), rounding))[unstable]
+        form.T[unstable, unstable] = -mirrored
+        self.schur = form
+        self.H = form.vectors @ form.T @ form.vectors.T if unstable.size else H
+
+
+class ProjectedEquations:
+    """Solves by GMRES, with one Gauss-Seidel sweep of Lyapunov solves as the preconditioner."""
+
+    def __init__(
+        self,
+        forms: Sequence[StableForm],
+        couplings: Sequence[Sequence[tuple[int, Array]]],
+        sources: Sequence[Array],
+    ) -> None:
+        self._forms, self._couplings = forms, couplings
+        self._constants = [g @ g.T for g in sources]
+        self._Z = Z = [form.schur.vectors for form in forms]
+        self._rotated = [
+            [(j, Z[i].T @ N @ Z[j]) for j, N in row] for i, row in enumerate(couplings)
+        ]
+        self.coupled = any(couplings)
+
+    def partial_sum(self, sweeps: int) -> list[Array]:
+        """Return the first steps of the stationary iteration, which always are semidefinite."""
+        constants = [Z.T @ C @ Z for Z, C in zip(self._Z, self._constants, strict=True)]
+        X = [np.zeros_like(C) for C in constants]
+        for _ in range(sweeps):
+            X = self._sweep(X, constants)
+        return self._unrotated(X)
+
+    def correction(self, Y: Sequence[Array], tolerance: float) -> list[Array] | None:
+        """Return what Y lacks, to a relative tolerance, or None if GMRES does not find it.
+
+        The defect is taken in the original coordinates, where Y is graded and loses no digits.
+        """
+        defects = []
+        for i, (form, Z) in enumerate(zip(self._forms, self._Z, strict=True)):
+            half = form.H @ Y[i]
+            defect = half + half.T + self._constants[i]
+            for j, N in self._couplings[i]:
+                defect += N @ Y[j] @ N.T
+            defects.append(Z.T @ defect @ Z)
+        first = self._sweep([None] * len(Y), defects)
+        if not self.coupled:
+            return self._unrotated(first)
+
+        # Each mode's Gramian counts alike, whatever its units.
+        scales = [max(_norm(old), _norm(new)) or 1.0 for old, new in zip(Y, first, strict=True)]
+        ends = np.cumsum([X.size for X in first])
+
+        def packed(X: Sequence[Array]) -> Array:
+            return np.concatenate([x.ravel() / scale for x, scale in zip(X, scales, strict=True)])
+
+        def unpacked(x: Array) -> list[Array]:
+            parts = zip(np.split(x, ends[:-1]), scales, first, strict=True)
+            return [scale * part.reshape(like.shape) for part, scale, like in parts]
+
+        def operator(x: Array) -> Array:
+            return x - packed(self._sweep(unpacked(x), [np.zeros_like(X) for X in first]))
+
+        rhs = packed(first)
+        if not rhs.any():
+            return self._unrotated(first)
+        x, failed = gmres(
+            LinearOperator((len(rhs), len(rhs)), operator, dtype=float),
+            rhs,
+            rtol=tolerance,
+            restart=GMRES_RESTART,
+            maxiter=GMRES_CYCLES,
+        )
+        if failed or not _norm(x) <= MAX_AMPLIFICATION * _norm(rhs):
+            return None
+        return self._unrotated(unpacked(x))
+
+    def _sweep(self, start: Sequence[Array | None], constants: Sequence[Array]) -> list[Array]:
+        X, solved = list(start), []
+        for i, form in enumerate(self._forms):
+            terms = [N @ known @ N.T for j, N in self._rotated[i] if (known := X[j]) is not None]
+            solved.append(form.schur.solve(sum(terms, constants[i])))
+            X[i] = solved[i]
+        return solved
+
+    def _unrotated(self, X: Sequence[Array]) -> list[Array]:
+        rotated = [Z @ x @ Z.T for Z, x in zip(self._Z, X, strict=True)]
+        return [(x + x.T) / 2 for x in rotated]
+
+
+def _norm(X: Array) -> float:
+    return float(np.linalg.norm(X))

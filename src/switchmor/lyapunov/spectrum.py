@@ -1,0 +1,85 @@
+"""Rough knowledge of where a pencil's eigenvalues lie, and shifts that suit them."""
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.decoupling.pencil import Pencil
+from switchmor.lyapunov.basis import Basis
+
+# Relative to the fastest rate: a shift that is as good as zero, yet no eigenvalue of an integrator.
+NEAR_ZERO = 1.234e-12
+
+# Shifts are rounded to a lattice with this ratio, so that their factorizations serve many times.
+LATTICE_RATIO = 4.0
+
+
+def fastest_rate(pencil: Pencil) -> float:
+    """Estimate the largest magnitude of a finite eigenvalue, by a few power steps."""
+    weights = np.sqrt(pencil.metric.weights)[:, None]
+    x, rates = Basis(pencil, pencil.metric).random_states(np.random.default_rng(0), 1), []
+    for _ in range(6):
+        norm = float(np.linalg.norm(weights * (pencil.E @ x)))
+        if norm == 0:
+            return 1.0  # nothing but integrators, which have no time scale
+        rates.append(norm)
+        x = pencil.slow_solve(pencil.A @ (x / norm))
+    return float(np.sqrt(rates[-1] * rates[-2]))
+
+
+def slowest_eigenvalues(pencil: Pencil, steps: int = 10) -> Array:
+    """Estimate the eigenvalues next to zero, by inverse iteration."""
+    basis, shift = Basis(pencil, pencil.metric), NEAR_ZERO * fastest_rate(pencil)
+    block = basis.random_states(np.random.default_rng(0), 2)
+    for _ in range(steps):
+        known = len(basis)
+        basis.extend(pencil.solve(shift, pencil.E @ block))
+        block = basis.columns(known, len(basis))
+        if basis.complete or len(basis) == known:
+            break
+    return np.linalg.eigvals(basis.H)
+
+
+def slowest_decay(eigenvalues: Array) -> float | None:
+    """Return the slowest rate among the stable poles that are not integrators, if there is one.
+
+    An undamped oscillation counts with a twentieth of its frequency.
+    """
+    sizes = np.sort(abs(eigenvalues))
+    if not sizes.size:
+        return None
+    # Rounding moves an integrator by eps, and a chain of them by a root of that.
+    moving = abs(eigenvalues) > max(1e-13 * sizes[-1], 1e-5 * sizes[(len(sizes) - 1) // 2])
+    poles = eigenvalues[moving & (eigenvalues.real < 1e-6 * abs(eigenvalues))]
+    return float(np.maximum(-poles.real, abs(poles) / 20).min()) if poles.size else None
+
+
+def on_lattice(shifts: Array) -> Array:
+    """Round points of the right half-plane to a lattice that is even in its hyperbolic metric."""
+    real = LATTICE_RATIO ** (np.round(np.log(shifts.real) / np.log(LATTICE_RATIO) - 0.3) + 0.3)
+    return real + 3j * real * np.round(abs(shifts.imag) / (3 * real))
+
+
+def damping_shifts(ritz_values: Array, errors: Array, solves: int) -> list[complex]:
+    """Pick shifts, greedily, that damp the squared `errors` sitting at stable Ritz values.
+
+    A complex shift stands for a conjugate pair, and counts as two of the `solves`.
+    """
+    worst = -ritz_values[np.argsort(errors)[-(32 + 4 * solves) :]]
+    candidates = np.unique(on_lattice(np.concatenate([worst, abs(worst)])))
+    cost = np.where(candidates.imag == 0, 1, 2)
+    shift = candidates[:, None]
+    damping = abs((ritz_values + shift.conj()) / (ritz_values - shift)) ** 2
+    damping[cost == 2] *= (abs((ritz_values + shift) / (ritz_values - shift.conj())) ** 2)[
+        cost == 2
+    ]
+    # A Ritz value stands for a stretch of spectrum, which no single shift can clear.
+    damping = np.maximum(damping, 0.03)
+
+    chosen = []
+    errors = errors / errors.sum()
+    while solves > 0:
+        best = int(np.argmin(np.log(damping @ errors) / cost))
+        chosen.append(complex(candidates[best]))
+        errors = damping[best] * errors / (damping[best] @ errors)
+        solves -= cost[best]
+    return chosen

@@ -1,0 +1,55 @@
+"""Which truncations of a balanced mode are stable."""
+
+import numpy as np
+
+from switchmor.arrays import EPS, Array
+
+# How many orders on each side are searched for a stable one.
+NEARBY = 10
+
+
+def rightmost_eigenvalue(A: Array) -> complex:
+    """Return the eigenvalue with the largest real part, with real parts at rounding level as 0."""
+    values = np.linalg.eigvals(A)
+    if not values.size:
+        return complex(-np.inf)
+    value = complex(values[np.argmax(values.real)])
+    noise = 100 * EPS * abs(values).max()
+    return complex(0.0 if abs(value.real) <= noise else value.real, abs(value.imag))
+
+
+def stable_rank(A: Array) -> int:
+    """Return the highest order, near the top, that is not made unstable by rounding.
+
+    The last states of a balanced model are the least accurate, and one of them may bring a fast
+    unstable pole. A pole of the full model, unlike that, stays put as the order changes.
+    """
+    top = len(A)
+    orders = sorted({top - int(1.4**k) + 1 for k in range(14)}, reverse=True)
+    seen: dict[int, complex] = {}
+    for order in (order for order in orders if order >= max(0.6 * top, 1)):
+        value = rightmost_eigenvalue(A[:order, :order])
+        if value.real <= 0:
+            return order
+        for earlier, known in seen.items():
+            if abs(known - value) <= 1e-3 * value.real:
+                return earlier
+        seen[order] = value
+    return top
+
+
+def instability_note(name: str, A: Array, order: int) -> str | None:
+    """Say so if the truncation of a stable balanced mode to this order is not stable."""
+    value = rightmost_eigenvalue(A[:order, :order])
+    if value.real <= 0 or rightmost_eigenvalue(A).real > 0:
+        return None
+    nearby = [order + sign * step for step in range(1, NEARBY + 1) for sign in (1, -1)]
+    stable = next(
+        r
+        for r in (*nearby, len(A))
+        if 0 < r <= len(A) and rightmost_eigenvalue(A[:r, :r]).real <= 0
+    )
+    return (
+        f"Reduction made the stable mode {name!r} unstable: at order {order} it has an eigenvalue "
+        f"with real part {value.real:.3g}. Order {stable} is stable."
+    )
