@@ -3,7 +3,7 @@
 import codecs
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,6 +23,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_OTHER_CODE_PAGES = (
+    *(
+        f"cp{number}"
+        for number in (437, 850, 852, 866, 874, 932, 936, 949, 950, *range(1250, 1259))
+    ),
+    "mac-roman",
 )
 _CHUNK_BYTES = 1 << 20
 
@@ -85,6 +92,18 @@ def decode(content: bytes, label: str) -> str:
             "save it as plain text or CSV."
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def legacy_readings(text: str) -> set[str]:
+    """Return what `decode` makes of a text that was saved in one of the other code pages.
+
+    A file does not say which code page it is in, but a known name can be recognized in any.
+    """
+    readings = set()
+    for code_page in () if text.isascii() else _OTHER_CODE_PAGES:
+        with suppress(UnicodeEncodeError):
+            readings.add(text.encode(code_page).decode("cp1252", errors="replace"))
+    return readings
 
 
 def _wide_encoding(content: bytes) -> str | None:

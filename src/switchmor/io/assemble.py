@@ -88,7 +88,7 @@ def _matrix(value: Any, label: str, budget: Budget, *, dense: bool = False) -> A
     """Return a numeric array, with the memory set aside that the model's copy of it takes."""
     if sp.issparse(required(value)) and not dense:
         budget.charge(12 * value.nnz + 16 * max(value.shape), label)
-    elif sp.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc"):
+    elif hasattr(value, "shape") and value.dtype.kind in "biufc":
         budget.charge_array(value.shape, 8, label)
     else:
         kind = "a struct" if isinstance(value, dict) else "a cell" if is_cell(value) else "text"
@@ -123,7 +123,7 @@ def _mode(given: Variables, name: str | None, budget: Budget, notes: list[str]) 
         )
     n = (matrices[square].shape or (1,))[0]
     for letter, axis in (("B", 0), ("C", 1), ("Cp", 1), ("Cv", 1)):
-        shape = getattr(matrices.get(letter), "shape", ())
+        shape: tuple[int, ...] = getattr(matrices.get(letter), "shape", ())
         sizes = (n, 2 * n) if square == "K" and letter == "C" else (n,)
         # With one state any vector would fit, so its shape is no evidence.
         if n > 1 and len(shape) == 2 and shape[axis] not in sizes and shape[1 - axis] in sizes:

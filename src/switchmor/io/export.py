@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from switchmor.errors import InvalidValueError
 from switchmor.io.atomic import atomic
+from switchmor.io.mat5 import text_variable
 from switchmor.io.variables import cell
 from switchmor.model.realization import Jump
 from switchmor.model.reduced import ReducedSystem
@@ -71,7 +72,7 @@ def _full_contents(system: SwitchedSystem) -> _Contents:
     return contents
 
 
-def _write_mat(file: BinaryIO, contents: _Contents, count: int) -> None:
+def _write_mat(file: Any, contents: _Contents, count: int) -> None:
     import scipy.io.matlab
 
     def arranged(key: str, array: Any) -> Any:
@@ -93,15 +94,17 @@ def _write_mat(file: BinaryIO, contents: _Contents, count: int) -> None:
             )
             items = [arranged(key, value.get(pair, np.empty((0, 0)))) for pair in pairs]
             value = cell(items, (count, count))
-        elif isinstance(value, tuple):
-            value = cell(list(value), (1, len(value)))
-        variables[key] = value
+        if not isinstance(value, tuple):
+            variables[key] = value
     try:
         scipy.io.matlab.savemat(file, variables, oned_as="column")
     except (scipy.io.matlab.MatWriteError, OverflowError):
         raise InvalidValueError(
             "The model is too large for a .mat file, which holds 4 GB a variable. Export to .npz."
         ) from None
+    for key, value in contents.items():
+        if isinstance(value, tuple):
+            file.write(text_variable(key, value))
 
 
 def _write_npz(file: BinaryIO, contents: _Contents, count: int) -> None:
@@ -117,7 +120,7 @@ def _write_npz(file: BinaryIO, contents: _Contents, count: int) -> None:
         for name, array in named.items():
             if sp.issparse(array):
                 for part in ("data", "indices", "indptr", "shape", "format"):
-                    arrays[f"{name}_{part}"] = getattr(sp.csr_array(array), part)
+                    arrays[f"{name}_{part}"] = getattr(array, part)
             else:
                 arrays[name] = array
     np.savez(file, **arrays)

@@ -18,6 +18,8 @@ BASE_BYTES = 512 << 20
 MAX_EXPANSION = 200
 # The cost of one cell, field or HDF5 object. It stands for time as much as for memory.
 ITEM_BYTES = 4096
+# The cost of one character of a char matrix, which may be a row of its own.
+CHARACTER_BYTES = 256
 # Models nest three levels deep at most.
 MAX_NESTING = 32
 # The checks and jumps of a switched system grow with the square of this.

@@ -1,12 +1,14 @@
-"""Read MAT-files of level 5, which MATLAB's ``-v6`` and ``-v7`` write.
+"""MAT-files of level 5, which MATLAB's ``-v6`` and ``-v7`` write.
 
 `scipy.io.loadmat` trusts the sizes, types and indices in a file, and a damaged one can crash the
 interpreter. This reader checks each of them before use.
 """
 
+import copy
 import math
 import struct
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.io.limits import (
+    CHARACTER_BYTES,
     ITEM_BYTES,
     Budget,
     LimitError,
@@ -26,9 +29,9 @@ from switchmor.io.variables import Unread, Variables, cell, char_rows, is_skippe
 HEADER_BYTES = 128
 
 # The types of data elements, and the classes of arrays.
-_MATRIX, _COMPRESSED, _UTF8, _UTF32 = 14, 15, 16, 18
+_INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED, _UTF8, _UTF16, _UTF32 = 1, 5, 6, 14, 15, 16, 17, 18
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
-_DTYPES |= {13: "u8", _UTF8: "u1", 17: "u2", _UTF32: "u4"}
+_DTYPES |= {13: "u8", _UTF8: "u1", _UTF16: "u2", _UTF32: "u4"}
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
@@ -57,6 +60,28 @@ def read_mat5(path: Path, budget: Budget) -> Variables:
         if tag and file.read(_PEEK_BYTES):
             raise damaged("it has zeros where a variable should start")
     return variables
+
+
+def text_variable(name: str, texts: Sequence[str]) -> bytes:
+    """Return a cell row of texts, to append to a file in this machine's byte order.
+
+    `scipy.io.savemat` writes text as UTF-8, which Octave cuts short unless it is ASCII.
+    """
+
+    def element(kind: int, content: bytes) -> bytes:
+        return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def row(kind: int, length: int, name: str, content: bytes) -> bytes:
+        header = element(_UINT32, struct.pack("=II", kind, 0))
+        header += element(_INT32, struct.pack("=ii", 1, length)) + element(_INT8, name.encode())
+        return element(_MATRIX, header + content)
+
+    cells = b""
+    for text in texts:
+        kind = _UTF16 if max(text, default="") <= "\uffff" else _UTF32
+        codes = np.array([*map(ord, text)], _DTYPES[kind])
+        cells += row(_CHAR, len(text), "", element(kind, codes.tobytes()))
+    return row(_CELL, len(texts), name, cells)
 
 
 def _variable(
@@ -113,6 +138,12 @@ class _Elements:
         content, self.rest = self.rest[start : start + count], self.rest[end:]
         return kind, content
 
+    def has_more(self) -> bool:
+        """Say whether anything follows the next element."""
+        ahead = copy.copy(self)
+        ahead.element()
+        return len(ahead.rest) > 0
+
     def numbers(self, element: tuple[int, memoryview] | None = None) -> Array:
         kind, content = element or self.element()
         if kind not in _DTYPES or len(content) % int(_DTYPES[kind][1]):
@@ -136,10 +167,11 @@ class _Elements:
             return np.empty((0, 0))
         flags, shape, _ = self.header()
         kind = flags & 0xFF
-        if kind == _SPARSE:
+        logical = flags & _LOGICAL_FLAG
+        # Octave gives a sparse logical matrix the class of a dense one.
+        if kind == _SPARSE or (logical and self.rest and self.has_more()):
             rows, pointers = self.numbers(), self.numbers()
             # Logical entries take one byte each, whichever type their tag gives.
-            logical = flags & _LOGICAL_FLAG
             data = np.ones(rows.size, bool) if logical else self.entries(flags)
             return compressed_matrix(data, rows, pointers, shape, self.label, by_rows=False)
         if 0 in shape:
@@ -170,7 +202,7 @@ class _Elements:
         return values.reshape(shape, order="F")
 
     def text(self, shape: tuple[int, ...]) -> Any:
-        self.budget.charge_array(shape, 16, self.label)
+        self.budget.charge_array(shape, CHARACTER_BYTES, self.label)
         kind, content = self.element()
         codes = self.numbers((kind, content))
         if kind in (_UTF8, _UTF32):

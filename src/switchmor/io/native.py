@@ -4,6 +4,7 @@ Groups and datasets mirror the objects, and numbers and single strings are attri
 is under a checksum, so that damage is noticed. docs/file-formats.md gives the layout.
 """
 
+import io
 import itertools
 from typing import Any
 
@@ -55,6 +56,7 @@ _BALANCING_SCALARS = {
     "complete": bool,
 }
 _NAMES = ("mode_names", "input_names", "output_names")
+_CHECKSUMMED_HDF5 = ("v110", "v110")  # the oldest format whose structures all carry checksums
 _CHUNK_ENTRIES = 1 << 20
 
 
@@ -76,13 +78,12 @@ def save(model: Any, path: PathLike) -> None:
         tree = _full_tree(model)
     tree |= {key: getattr(model, key) for key in (*_NAMES, "input_scales")}
     tree |= {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
-    # The structures of HDF5 1.10 carry checksums. A Python file reports a full disk properly.
-    with (
-        atomic(path) as temporary,
-        temporary.open("wb+") as stream,
-        h5py.File(stream, "w", libver=("v110", "v110")) as file,
-    ):
+    # The file is built in memory, because h5py meets a full disk where it cannot raise an error.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=_CHECKSUMMED_HDF5) as file:
         _write(file, tree)
+    with atomic(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
 
 
 def read_native(file: Any, budget: Budget) -> SwitchedSystem | ReducedSystem:
@@ -91,7 +92,7 @@ def read_native(file: Any, budget: Budget) -> SwitchedSystem | ReducedSystem:
     tree = _read(file, budget, depth=0)
     if not 0 < len(tree["mode_names"]) <= MAX_MODES:
         raise LimitError(f"The file has no modes, or more than the limit of {MAX_MODES:,}.")
-    return {"full": _full_model, "reduced": _reduced_model}[tree["kind"]](tree, budget)
+    return _reduced_model(tree) if tree["kind"] == "reduced" else _full_model(tree, budget)
 
 
 def _full_tree(system: SwitchedSystem) -> Tree:
@@ -157,7 +158,7 @@ def _reduced_tree(model: ReducedSystem) -> Tree:
     }
 
 
-def _reduced_model(tree: Tree, budget: Budget) -> ReducedSystem:
+def _reduced_model(tree: Tree) -> ReducedSystem:
     names = {key: tuple(map(str.__str__, tree[key])) for key in _NAMES}
     sizes = dict(zip("nmp", map(len, names.values()), strict=True))
     balancing = _balancing(tree["balancing"], sizes)
@@ -228,7 +229,6 @@ def _array(tree: Tree, key: str, axes: str, sizes: dict[str, int]) -> Array:
 def _write(group: Any, tree: Tree) -> None:
     for key, value in tree.items():
         if sp.issparse(value):
-            value = sp.csr_array(value)
             parts = ("data", "indices", "indptr", "shape")
             value = {part: np.asarray(getattr(value, part)) for part in parts}
         elif isinstance(value, tuple):

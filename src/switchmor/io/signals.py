@@ -3,19 +3,24 @@
 import csv
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from switchmor.arrays import Array
-from switchmor.errors import InvalidTypeError, InvalidValueError
+from switchmor.errors import InvalidValueError
 from switchmor.io.atomic import atomic
-from switchmor.io.tables import Table, folded, is_number, read_table
+from switchmor.io.tables import Table, folded, is_number, read_table, split_unit
+from switchmor.model.inputs import PiecewiseLinear
 from switchmor.model.switching import Switching
 from switchmor.model.system import as_system
-from switchmor.text import PathLike
+from switchmor.text import PathLike, legacy_readings
 
 _MODE_TITLES = ("mode", "modes", "mode name", "mode_name", "mode number", "mode_number")
+# Spreadsheets keep 15 digits, so a table may miss the ends of a run by this much of the time.
+_TIME_SLACK = 1e-13
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -38,9 +43,7 @@ def read_switching(
     )
     column = table.column(_MODE_TITLES) if table.header else 1
     if column is None:
-        raise table.error(
-            f"No column is named 'mode': the header has {', '.join(map(repr, table.header[:12]))}."
-        )
+        raise table.error(f"No column is named 'mode': the header has {_listed(table.header)}.")
     (times,) = table.numbers([table.time_column()])
     _check_order(table, times, np.diff(times) <= 0, "Sort the rows and remove repeated times.")
     lines = {row[column]: line for line, row in reversed(table.rows)}
@@ -48,6 +51,66 @@ def read_switching(
         raise table.error("The mode is missing. Fill in the cell, or remove the row.", lines[""])
     modes = _modes(table, lines, names, first_mode)
     return Switching([modes[row[column]] for _, row in table.rows], times)
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """Inputs that run in straight lines between the rows of a table, and end with it."""
+
+    path: Path
+    times: Array
+    values: Array  # one row per input
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last time of the table."""
+        return float(self.times[0]), float(self.times[-1])
+
+    def covering(self, start: float, stop: float) -> list[PiecewiseLinear]:
+        """Return one waveform per input, for a simulation that stays within the table."""
+        first, last = self.span
+        slack = _TIME_SLACK * max(abs(first), abs(last))
+        if start < first - slack or stop > last + slack:
+            raise InvalidValueError(
+                f"{self.path} gives the inputs from {first:.15g} to {last:.15g}, but the "
+                f"simulation runs from {start:.15g} to {stop:.15g}. Add rows, or shorten the run."
+            )
+        times = self.times.copy()
+        times[times == first] = min(first, start)
+        times[times == last] = max(last, stop)
+        return [PiecewiseLinear(times, values) for values in self.values]
+
+
+def read_inputs(path: PathLike, model: Any) -> InputTable:
+    """Read a table with a ``time`` column and one column for each input of `model`.
+
+    Columns are matched to the inputs by name, or else taken in order. Two rows with the same time
+    make a jump.
+    """
+    names = _labels(model, "input_names")
+    table = read_table(
+        path, lambda cells: all(map(is_number, cells)), "a column 'time' and one for each input"
+    )
+    time_column = table.time_column()
+    columns = [k for k in range(table.width) if k != time_column]
+    titles = [table.header[k] for k in columns] if table.header else []
+    named = [_matching(title, names) or _matching(split_unit(title)[0], names) for title in titles]
+    if all(named.count(name) == 1 for name in names) and len(set(names)) == len(names):
+        columns = [columns[named.index(name)] for name in names]
+    elif len(columns) != len(names) or any(
+        match not in (None, name) for match, name in zip(named, names, strict=False)
+    ):
+        raise table.error(
+            f"The model's inputs are {_listed(names)}, but the table has "
+            f"{f'the columns {_listed(titles)}' if titles else f'{len(columns)} columns'} beside "
+            "the time. Give one column for each input, under its name or in that order."
+        )
+    numbers = table.numbers([time_column, *columns])
+    times = numbers[0]
+    steps = np.diff(times)
+    is_third = np.append(False, (steps[1:] == 0) & (steps[:-1] == 0))[: steps.size]
+    _check_order(table, times, (steps < 0) | is_third, "Sort the rows; a jump takes two of them.")
+    return InputTable(table.path, times, numbers[1:])
 
 
 def write_outputs(
@@ -73,13 +136,15 @@ def write_outputs(
 
 def spreadsheet_text(text: str) -> str:
     """Return text for a CSV cell, such that a spreadsheet does not take it for a formula."""
-    return f"'{text}" if (text[:1] + text.lstrip()[:1]).endswith(_FORMULA_STARTS) else text
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def _labels(model: Any, kind: str) -> tuple[str, ...]:
-    if isinstance(model, int | str):
-        raise InvalidTypeError(f"model must be a full or a reduced model, not {model!r}.")
     return tuple(getattr(model if hasattr(model, "mode_names") else as_system(model), kind))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
 
 
 def _check_order(table: Table, times: Array, is_wrong: Array, remedy: str) -> None:
@@ -92,11 +157,14 @@ def _check_order(table: Table, times: Array, is_wrong: Array, remedy: str) -> No
 
 
 def _matching(text: str, names: Sequence[str]) -> str | None:
-    """Return the name that `text` is, or else the only one that it is but for case and spacing."""
+    """Return the name that `text` is, or else the only one that it could be a spelling of."""
     if text in names:
         return text
-    matches = [name for name in names if folded(text) in (folded(name), folded(f"'{name}"))]
-    return matches[0] if len(matches) == 1 else None
+    for spellings in (lambda name: [name, spreadsheet_text(name)], legacy_readings):
+        matches = [name for name in names if folded(text) in map(folded, spellings(name))]
+        if matches:
+            return matches[0] if len(matches) == 1 else None
+    return None
 
 
 def _modes(
@@ -113,8 +181,7 @@ def _modes(
         if numbers[text] is not None:
             continue
         if names is not None and named[text] is None:
-            listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
-            raise table.error(f"Unknown mode {text[:60]!r}. The model has {listed}.", line)
+            raise table.error(f"Unknown mode {text[:60]!r}. The model has {_listed(names)}.", line)
         if names is None and is_number(text):
             raise table.error(f"The mode {text[:60]} is no name, and no whole number.", line)
         modes[text] = named[text] or text

@@ -28,6 +28,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([, '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}([. '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:,[0-9]*)?"),
 }
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _UNIT = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|/(.*)|(?:_| in )([mun\u03bc]?s|sec|min|h))")
 _TIME_NAMES = ("time", "t", "times", "start", "start time", "start_time")
 _SECONDS = ("", "s", "sec", "secs", "second", "seconds", "-")
@@ -92,12 +94,12 @@ class Table:
 
     def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
         """Return the mark of the first number that shows it, unless none does and it matters."""
-        doubtful = None
+        usual, doubtful = "," if self.delimiter == ";" else ".", None
         for line, cell in cells:
             marks = [mark for mark in ".," if mark in cell]
             if _TWO_WAY.fullmatch(cell):
-                # Where commas or tabs part the columns, a point is what programs write.
-                if marks == [","] or self.delimiter == ";":
+                # Semicolons go with decimal commas, and other delimiters with points.
+                if marks != [usual]:
                     doubtful = doubtful or (line, cell)
             elif marks and _NUMBER.fullmatch(cell):
                 return marks[0]
@@ -113,7 +115,7 @@ class Table:
                 "decimals.",
                 line,
             )
-        return "."
+        return usual
 
 
 def read_table(path: PathLike, is_data: Callable[[list[str]], bool], expected: str) -> Table:
@@ -163,7 +165,7 @@ def is_number(cell: str) -> bool:
 def _plain(cell: str) -> str:
     if cell.isascii():
         return cell.removeprefix("'")
-    return re.sub(r"\s", " ", cell).replace("\u2212", "-").removeprefix("'")
+    return re.sub(r"\s", " ", cell).translate(_TO_ASCII).removeprefix("'")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -192,7 +194,9 @@ def _find_header(text: str, delimiters: tuple[str, ...]) -> tuple[str, int, list
                     cells, column = cells[1:], column - 1
                 found = delimiter, k + 1, cells
                 # A title may mention the time too, but has no number below it.
-                if any(map(is_number, rows[k + 1][column : column + 1] if rows[k + 1 :] else [])):
+                below = (row for row in rows[k + 1 :] if row[column:] and not _is_comment(row))
+                first = next((row for row in below if not _is_units(row, column)), None)
+                if first and is_number(first[column]):
                     return found
         if delimiter != " ":
             fallback = fallback or found
@@ -210,9 +214,11 @@ def _find_data(
 
 
 def _rectangular(table: Table) -> Table:
-    """Drop comments and empty columns, and refuse a row that is longer than the header."""
+    """Drop comments, units and empty columns, and refuse a row that is longer than the header."""
     header = table.header
-    rows = [row for row in table.rows if not row[1][0].startswith("#") or is_number(row[1][-1])]
+    rows = [row for row in table.rows if not _is_comment(row[1])]
+    if header and rows and _is_units(rows[0][1], table.time_column()):
+        del rows[0]
     if not rows:
         raise table.error("The table has a header, but no rows.")
     width = max(k + 1 for k, cell in enumerate(header or rows[0][1]) if cell)
@@ -229,6 +235,17 @@ def _rectangular(table: Table) -> Table:
     kept = [k for k in range(width) if not header or header[k]]
     rows = [(line, [cells[k] if k < len(cells) else "" for k in kept]) for line, cells in rows]
     return Table(table.path, table.delimiter, [title for title in header if title], rows)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    # A spreadsheet's #N/A or #### beside other cells is no comment, but a number gone wrong.
+    return cells[0].split()[:1] == ["#"] or (cells[0].startswith("#") and not any(cells[1:]))
+
+
+def _is_units(cells: list[str], time_column: int) -> bool:
+    units = [folded(cell).strip("[]()") for cell in cells]
+    is_seconds = any(unit.isalpha() and unit in _SECONDS for unit in units[time_column:][:1])
+    return set(units) <= {"", "-"} or (is_seconds and not any(map(is_number, cells)))
 
 
 def _not_a_number(cell: str, mark: str) -> str:

@@ -21,7 +21,8 @@ TRANSITION_NAME = re.compile(r"R_?([0-9]{1,9})_?to_?([0-9]{1,9})", re.I | re.A)
 # An array that is no part of a model is skipped above this size. A smaller one is read, so that
 # its checksum vouches for its name.
 SKIPPED_BYTES = 1 << 20
-_OTHER_ARRAYS = ("initial_state", "switching_times", "switching_modes")
+_OTHER_NAMES = {"transitions", "mode_names", "input_names", "output_names", "initial_state"}
+_OTHER_NAMES |= {"input_scales", "switching_times", "switching_modes"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Unread:
 
 def is_skipped(name: str, count: int) -> bool:
     """Say whether a plain array of this name and `count` bytes is not worth reading."""
-    needed = MATRIX_NAME.fullmatch(name) or TRANSITION_NAME.fullmatch(name) or name in _OTHER_ARRAYS
+    needed = MATRIX_NAME.fullmatch(name) or TRANSITION_NAME.fullmatch(name) or name in _OTHER_NAMES
     return count > SKIPPED_BYTES and not needed
 
 

@@ -196,13 +196,12 @@ def as_system(model: Any) -> SwitchedSystem:
 
 
 def _named_modes(given: Any) -> tuple[Mode, ...]:
+    from switchmor.model.foreign import as_mode, is_foreign  # which builds on Mode
+
     modes: list[Mode] = []
-    for position, item in enumerate(given if isinstance(given, Iterable) else [given]):
-        if not isinstance(item, Mode):
-            raise InvalidTypeError(
-                f"Mode {position} is a {type(item).__name__}. Wrap its matrices in Mode(A, B, C)."
-            )
-        mode = copy.copy(item)
+    is_list = isinstance(given, Iterable) and not is_foreign(given)
+    for position, item in enumerate(given if is_list else [given]):
+        mode = copy.copy(as_mode(item, f"Mode {position}"))
         mode.name = mode.name or f"mode{position + 1}"
         if any(mode.name == other.name for other in modes):
             raise InvalidValueError(f"Two modes are named {mode.name!r}. Give each its own name.")

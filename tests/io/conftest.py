@@ -1,0 +1,192 @@
+"""Writers of MAT-files in each version, and small models that use every field."""
+
+import itertools
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import switchmor as sm
+from switchmor.model.realization import Jump, Realization, ReducedMode
+from switchmor.model.reduced import Balancing
+
+
+def write_mat73(path, variables):
+    """Write as MATLAB does: a list is a cell row, a dict a struct, and a tuple a struct array."""
+    counter = itertools.count()
+
+    def references(values, shape):
+        links = [put(file.require_group("#refs#"), str(next(counter)), v).ref for v in values]
+        return np.array(links, dtype=h5py.ref_dtype).reshape(shape).T
+
+    def put(group, name, value):
+        kind = "double"
+        if isinstance(value, dict | tuple):
+            item, kind = group.create_group(name), "struct"
+            for key in value if isinstance(value, dict) else value[0]:
+                if isinstance(value, dict):
+                    put(item, key, value[key])
+                else:
+                    item[key] = references([element[key] for element in value], (1, -1))
+        elif isinstance(value, list):
+            item, kind = group.create_dataset(name, data=references(value, (1, -1))), "cell"
+        elif isinstance(value, str):
+            codes = np.frombuffer(value.encode("utf-16-le"), "<u2")
+            item, kind = group.create_dataset(name, data=codes[:, None]), "char"
+        elif sp.issparse(value):
+            item, value = group.create_group(name), sp.csc_array(value)
+            item.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
+            item["jc"] = value.indptr.astype("u8")
+            if value.nnz:
+                item["data"], item["ir"] = value.data, value.indices.astype("u8")
+        elif np.size(value) == 0:
+            item = group.create_dataset(name, data=np.zeros(2, "u8"))
+            item.attrs["MATLAB_empty"] = np.uint8(1)
+        elif np.asarray(value).dtype == object:
+            item = group.create_dataset(name, data=references(value.ravel(), value.shape))
+            kind = "cell"
+        else:
+            item = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip")
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+    with open(path, "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def for_savemat(value):
+    if isinstance(value, dict):
+        return {key: for_savemat(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return np.fromiter(map(for_savemat, value), object).reshape(1, -1)
+    if isinstance(value, tuple):
+        records = np.empty((1, len(value)), [(key, object) for key in value[0]])
+        for k, element in enumerate(value):
+            records[0, k] = tuple(element.values())
+        return records
+    return value
+
+
+@pytest.fixture
+def write_mat(tmp_path):
+    def write(variables, version="7", name="model.mat"):
+        path = tmp_path / name
+        if version == "7.3":
+            write_mat73(path, variables)
+        else:
+            scipy.io.savemat(path, for_savemat(variables), do_compression=version == "7")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def load():
+    """Load a model, and return it with the text of its warnings."""
+
+    def load(path, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = sm.load(path, **options)
+        assert all(warning.category is sm.SwitchmorWarning for warning in caught)
+        return model, " ".join(str(warning.message) for warning in caught)
+
+    return load
+
+
+@pytest.fixture
+def full_model():
+    """The model of samples/full-v1.*. It must not change."""
+    first = sm.Mode([[-1, 2], [0, -3]], [[1, 0], [4, 5]], [[6, 7]], [[0, 0.1]], name="ouvert é")
+    second = sm.Mode([[-8, 0], [1, 1]], [[0, 9], [0, 0]], [[1, 0]], E=[[2, 0], [0, 0]])
+    return sm.SwitchedSystem(
+        [first, second],
+        {(0, 1): [[1, 0.5], [0, 1]]},
+        initial_state=[1, -1],
+        input_scales=[2, 1e-3],
+        typical_switching=sm.Switching(["ouvert é", 1, 0], [0, 0.25, 1]),
+        input_names=["v(in)", "=load"],
+        output_names=["温度"],
+    )
+
+
+def counted_balancing(orders, method, start):
+    """Return a balanced model whose entries count up in eighths, so that no two are equal."""
+    numbers = (k / 8 for k in itertools.count(start))
+
+    def array(*shape):
+        return np.fromiter(numbers, float, int(np.prod(shape))).reshape(shape)
+
+    modes = tuple(
+        ReducedMode(
+            -array(r, r), array(r, 2), array(3, r), array(k + 1, 3, 2), array(r), array(k, 3)
+        )
+        for k, r in enumerate(orders)
+    )
+    jumps = {
+        (i, j): Jump(
+            array(orders[j], orders[i]),
+            array(i + 1, orders[j], 2),
+            array(j, 3, orders[i]),
+            array(j, i + 1, 3, 2),
+        )
+        for i, j in itertools.permutations(range(len(orders)), 2)
+    }
+    return Balancing(
+        realization=Realization(modes, jumps),
+        singular_values=tuple(array(r)[::-1] for r in orders),
+        method=method,
+        rate=2.0 if method == "coupled" else 0.0,
+        probabilities=1 - np.eye(2),
+        shift=0.125,
+        gramian_tolerance=1e-10,
+        gramian_error=3e-11,
+        complete=method == "coupled",
+    )
+
+
+@pytest.fixture
+def reduced_model():
+    """The model of samples/reduced-v1.h5. It must not change."""
+    return sm.ReducedSystem(
+        orders=(2, 0),
+        balancing=counted_balancing((3, 2), "pbr", 1),
+        reference=counted_balancing((4, 3), "coupled", 500),
+        mode_names=("on", "arrêt"),
+        input_names=("u1", "u2"),
+        output_names=("y1", "y2", "y3"),
+        full_sizes=(100, 90),
+        input_scales=np.array([2, 0.5]),
+        notes=("One note.", "Another, in µs."),
+    )
+
+
+@pytest.fixture
+def assert_same():
+    """Compare two models field by field, to the last bit."""
+
+    def compare(a, b, where="model"):
+        assert type(a) is type(b), where
+        if sp.issparse(a):
+            a, b = a.toarray(), b.toarray()
+        if isinstance(a, np.ndarray):
+            np.testing.assert_array_equal(a, b, err_msg=where, strict=True)
+        elif isinstance(a, tuple):
+            compare(dict(enumerate(a)), dict(enumerate(b)), where)
+        elif isinstance(a, dict):
+            assert a.keys() == b.keys(), where
+            for key in a:
+                compare(a[key], b[key], f"{where}.{key}")
+        elif hasattr(a, "__dict__"):
+            keys = getattr(a, "__dataclass_fields__", None) or [k for k in vars(a) if k[0] != "_"]
+            compare(*({key: getattr(x, key) for key in keys} for x in (a, b)), where)
+        else:
+            assert a == b, where
+
+    return compare

@@ -1,0 +1,122 @@
+"""Our own format, and the atomic replacement that all writers share."""
+
+import os
+import stat
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import switchmor as sm
+from switchmor.io.atomic import atomic
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def test_a_full_model_comes_back_whole(full_model, assert_same, tmp_path):
+    for model in (full_model, sm.SwitchedSystem([sm.Mode(0, 1, 1, E=0)])):
+        sm.save(model, tmp_path / "model.h5")
+        assert_same(sm.load(tmp_path / "model.h5"), model)
+
+
+@pytest.mark.parametrize("reference", ["own", "same", "none"])
+def test_a_reduced_model_comes_back_whole(reference, reduced_model, assert_same, tmp_path):
+    choices = {"own": reduced_model.reference, "same": reduced_model.balancing, "none": None}
+    model = replace(reduced_model, reference=choices[reference], notes=())
+    sm.save(model, tmp_path / "rom.h5")
+    loaded = sm.load(tmp_path / "rom.h5")
+    assert_same(loaded, model)
+    assert (loaded.reference is loaded.balancing) == (reference == "same")
+    with h5py.File(tmp_path / "rom.h5") as file:
+        assert ("reference" in file) == (reference == "own")
+
+
+def test_files_of_version_1_still_open(full_model, reduced_model, assert_same):
+    assert_same(sm.load(SAMPLES / "full-v1.h5"), full_model)
+    rom = sm.load(SAMPLES / "reduced-v1.h5")
+    assert_same(rom, reduced_model)
+    assert rom.modes[0].A.tolist() == [[-0.125, -0.25], [-0.5, -0.625]]
+    assert (rom.orders, rom.method, rom.dwell_time) == ((2, 0), "pbr", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("@format_version", 2, "version 2.*newer.*Upgrade"),
+        ("@format_version", "one", "no valid format version"),
+        ("orders", [4, 0], "order is above"),
+        ("balancing/modes/0/B", np.ones((2, 2)), "B has the shape"),
+        ("balancing/modes/0/A", np.full((3, 3), np.nan), "NaN"),
+        ("balancing/jumps/0-1", None, "missing.*0-1"),
+    ],
+)
+def test_an_altered_file_is_refused(key, value, words, reduced_model, tmp_path):
+    sm.save(reduced_model, tmp_path / "rom.h5")
+    with h5py.File(tmp_path / "rom.h5", "r+") as file:
+        place = file.attrs if key[0] == "@" else file
+        del place[key.lstrip("@")]
+        if value is not None:
+            place[key.lstrip("@")] = value
+    with pytest.raises(sm.SwitchmorError, match=words):
+        sm.load(tmp_path / "rom.h5")
+
+
+def test_a_reduced_model_is_no_mode_of_a_list():
+    with pytest.raises(sm.SwitchmorError, match="alone"):
+        sm.load([SAMPLES / "full-v1.h5", SAMPLES / "reduced-v1.h5"])
+
+
+def test_what_cannot_be_saved(full_model, tmp_path):
+    for model, name, words in [
+        (full_model, "model.mat", "export"),
+        (full_model, "absent/model.h5", "folder does not exist"),
+        (full_model, "", "is a folder"),
+        ("text", "model.h5", "is a str"),
+    ]:
+        with pytest.raises(sm.SwitchmorError, match=words):
+            sm.save(model, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["model.h5", "model.mat", "model.npz"])
+def test_a_write_that_runs_out_of_space_leaves_the_old_file(name, tmp_path):
+    resource = pytest.importorskip("resource")
+    path, model = tmp_path / name, sm.examples.chain(masses=500)
+    path.write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(sm.SwitchmorError, match="Cannot write"):
+            (sm.save if name.endswith("h5") else sm.export)(model, path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_interrupt_leaves_the_old_file(tmp_path):
+    def interrupted():
+        with atomic(tmp_path / "file") as temporary:
+            temporary.write_text("half")
+            raise KeyboardInterrupt
+
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links, permissions and pipes")
+def test_links_permissions_and_pipes_survive(tmp_path):
+    target, link, pipe = tmp_path / "target", tmp_path / "link", tmp_path / "pipe"
+    target.touch(mode=0o600)
+    link.symlink_to(target)
+    with atomic(link) as temporary:
+        temporary.write_text("new")
+    assert link.is_symlink()
+    assert (target.read_text(), stat.S_IMODE(target.stat().st_mode)) == ("new", 0o600)
+    os.mkfifo(pipe)
+    with atomic(pipe) as temporary:
+        assert temporary == pipe
+    assert pipe.is_fifo()
