@@ -15,7 +15,7 @@ from switchmor.model.waveform import Waveform, resolution
 SCAN_POINTS = 65_537
 
 # Dividing stops at a piece this narrow, relative to the run, only around a jump or a kink.
-BREAK_WIDTH = 1e-9
+BREAK_WIDTH = 1e-7
 
 
 class Fitted(Waveform):
@@ -81,7 +81,7 @@ def from_callable(
 
 
 def _breakpoints(sample: "_Sampler", pieces: Pieces, start: float, stop: float) -> Array:
-    """Return a time for each run of very narrow pieces: the steepest place near its narrowest."""
+    """Return the time of the jump or kink in each run of very narrow pieces."""
     blur = 64 * resolution(pieces.starts, stop - start)
     narrow = np.flatnonzero(pieces.widths < BREAK_WIDTH * (stop - start) + 4 * blur)
     if not narrow.size:
@@ -89,9 +89,22 @@ def _breakpoints(sample: "_Sampler", pieces: Pieces, start: float, stop: float) 
     run = np.cumsum(np.diff(narrow, prepend=-2) > 1)
     order = np.lexsort((pieces.widths[narrow], run))
     best = narrow[order[np.diff(run[order], prepend=0) > 0]]
-    margin = blur[best] + 4 * pieces.widths[best]
-    left, right = pieces.starts[best] - margin, pieces.starts[best] + margin
-    left, right = np.maximum(left, start), np.minimum(right, stop)
+    centre, margin = pieces.starts[best], blur[best] + 4 * pieces.widths[best]
+    t = np.clip(centre + margin * np.array([[-2], [-1], [1], [2]]), start, stop)
+    values = sample(t.ravel()).reshape(-1, *t.shape).swapaxes(0, 1)
+
+    # A kink is where the lines from both sides meet.
+    with np.errstate(all="ignore"):
+        early, late = ((values[k + 1] - values[k]) / (t[k + 1] - t[k]) for k in (0, 2))
+        gap = values[2] - late * (t[2] - t[1]) - values[1]
+        kink = t[1] + (gap * (early - late)).sum(axis=0) / ((early - late) ** 2).sum(axis=0)
+    jump = _steepest(sample, t[1], t[2])
+    found = np.where((t[1] < kink) & (kink < t[2]), kink, jump)
+    return np.unique(found[(found > start + blur[best]) & (found < stop - blur[best])])
+
+
+def _steepest(sample: "_Sampler", left: Array, right: Array) -> Array:
+    """Return the first time after the jump in each window, by bisection."""
     before, after = sample(left), sample(right)
     for _ in range(12):  # enough to take the window around a jump down to neighbouring floats
         middle = (left + right) / 2
@@ -99,7 +112,7 @@ def _breakpoints(sample: "_Sampler", pieces: Pieces, start: float, stop: float) 
         early = np.abs(value - before).sum(axis=0) >= np.abs(after - value).sum(axis=0)
         left, before = np.where(early, left, middle), np.where(early, before, value)
         right, after = np.where(early, middle, right), np.where(early, value, after)
-    return np.unique(right[(right > start + blur[best]) & (right < stop - blur[best])])
+    return right
 
 
 class _Sampler:

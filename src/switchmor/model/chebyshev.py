@@ -65,6 +65,11 @@ class Pieces:
         return series[0].take(which, axis=1) + x * current - later
 
 
+def up_to_last(flags: Array) -> Array:
+    """Return which entries lie at or before the last nonzero one, along the last axis."""
+    return np.logical_or.accumulate(flags[..., ::-1], axis=-1)[..., ::-1]
+
+
 def shifted(derivatives: Array, by: Array) -> Array:
     """Return the derivatives (n, channels, j) that n polynomials have somewhat later."""
     result = derivatives.copy()
@@ -125,7 +130,7 @@ def fit(
         significant = np.abs(series) > np.maximum(allowed / 16, error * ~rough)[done, :, None]
         significant[:, :, 0] = True
         significant[instant[done], :, 1:] = False
-        series *= np.logical_or.accumulate(significant[:, :, ::-1], axis=2)[:, :, ::-1]
+        series *= up_to_last(significant)
         accepted.append((starts[done], pieces.widths[done], series))
 
         left, right = starts[~done], ends[~done]

@@ -33,7 +33,7 @@ class Expression(Waveform):
         with np.errstate(all="ignore"):
             for first in range(0, len(t), block):
                 part = slice(first, first + block)
-                branches = formula.branches(inside[part], len(formula.nodes))
+                branches = formula.branches(formula.result, inside[part], len(formula.nodes))
                 series[:, part] = formula.series(formula.result, t[part], count, branches)
             return series * np.cumprod(np.maximum(np.arange(count), 1.0))[:, None]
 
@@ -82,7 +82,9 @@ class _Survey:
         node = self.formula.nodes[k]
         cells, found = np.array([self.edges[:-1], self.edges[1:]]), [np.empty(0)]
         while cells.size:
-            argument = self.formula.enclosure(node.arguments[-1], cells, self._branches(cells, k))
+            argument = self.formula.enclosure(
+                node.arguments[-1], cells, self._branches(cells, k, k)
+            )
             features = intervals.features(node.operation, argument, node.number)
             coarse = (features > 1) & self._divisible(cells)
             cells = self._divided(cells[:, coarse], np.minimum(np.ceil(features[coarse]), 16), k)
@@ -94,7 +96,7 @@ class _Survey:
         cells, found = np.array([self.edges[:-1], self.edges[1:]]), [np.empty(0)]
         patience = MAX_DOUBTFUL_CELLS + 16 * cells.shape[1]
         while cells.size:
-            branches = self._branches(cells, k)
+            branches = self._branches(cells, k, k)
             left, right = (self.formula.series(k, end, 1, branches)[0] for end in cells)
             changes = (left != right) & ~(np.isnan(left) & np.isnan(right))
             low, high = self.formula.enclosure(k, cells, branches)
@@ -108,17 +110,18 @@ class _Survey:
             cells = self._divided(cells, np.full(cells.shape[1], parts), k)
         return np.concatenate(found)
 
-    def _branches(self, cells: Array, k: int) -> dict[int, Array]:
-        return self.formula.branches(cells[0] + OFF_CENTRE * (cells[1] - cells[0]), k)
+    def _branches(self, cells: Array, k: int, target: int) -> dict[int, Array]:
+        return self.formula.branches(target, cells[0] + OFF_CENTRE * (cells[1] - cells[0]), k)
 
     def _divisible(self, cells: Array) -> Array:
         return cells[1] - cells[0] > resolution(np.abs(cells).max(axis=0), self.span)
 
     def _divided(self, cells: Array, parts: Array, k: int) -> Array:
-        """Cut cells into equal parts. Of very many, drop those where the whole formula is zero."""
+        """Cut cells into equal parts. Of very many, drop those where the whole formula is constant."""
         parts = parts.astype(int)
         if parts.sum() > 10_000:
-            bounds = self.formula.enclosure(self.formula.result, cells, self._branches(cells, k))
+            result = self.formula.result
+            bounds = self.formula.enclosure(result, cells, self._branches(cells, k, result))
             varies = bounds[0] != bounds[1]
             cells, parts = cells[:, varies], parts[varies]
         if parts.sum() + len(self.edges) > MAX_PIECES:

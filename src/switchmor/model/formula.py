@@ -1,6 +1,6 @@
 """A formula in t as a list of elementary operations, and its evaluation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,10 @@ from switchmor.arrays import Array
 from switchmor.model import intervals, taylor
 
 # Every jump and kink comes from these two piecewise constant, non-decreasing functions.
-BRANCHES = {"step": lambda g: np.heaviside(g, 1.0), "floor": np.floor}
+BRANCHES: dict[str, Callable[[Array], Array]] = {
+    "step": lambda g: np.heaviside(g, 1.0),
+    "floor": np.floor,
+}
 
 
 class Node(NamedTuple):
@@ -38,12 +41,12 @@ class Formula:
             self._needs[target] = sorted(found)
         return self._needs[target]
 
-    def branches(self, inside: Array, before: int) -> dict[int, Array]:
-        """Return the value at the times `inside` of each branch node before a position."""
-        wanted = [k for k, node in enumerate(self.nodes[:before]) if node.operation in BRANCHES]
+    def branches(self, target: int, inside: Array, before: int) -> dict[int, Array]:
+        """Return the values at the times `inside` of a node's branches that precede a position."""
         values: dict[int, Array] = {}
-        for k in wanted:
-            values[k] = self.series(k, inside, 1, values)[0]
+        for k in self.needs(target):
+            if k < before and self.nodes[k].operation in BRANCHES:
+                values[k] = self.series(k, inside, 1, values)[0]
         return values
 
     def series(self, target: int, t: Array, count: int, fixed: Mapping[int, Array]) -> Array:

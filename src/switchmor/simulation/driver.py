@@ -1,17 +1,19 @@
 """One run of a plant along a timeline. Full and reduced models differ only in their flows."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from switchmor.arrays import Array, Progress
 from switchmor.errors import NumericalError
-from switchmor.simulation.flow import PROGRESS_SECONDS, Batch, Sweep
+from switchmor.model.realization import Jump
+from switchmor.simulation.flow import Batch, Sweep
 from switchmor.simulation.impulses import ImpulseSums, derivative_counts
 from switchmor.simulation.plant import Plant
+from switchmor.simulation.progress import Reporter
 from switchmor.simulation.response import Impulse
 from switchmor.simulation.timeline import Samples, Timeline
 
@@ -48,15 +50,14 @@ class Driver:
         width = max(plant.orders) if states else 0
         self.readings = np.zeros((len(samples), self.outputs + width))
         self.entering, self.leaving = np.zeros((2, len(timeline.modes), width))
-        self.reported = time.monotonic()
 
     def run(self, progress: Progress | None) -> Trajectory:
-        timeline = self.timeline
+        timeline, report = self.timeline, Reporter(progress)
         z, impulse = self.plant.start(timeline.modes[0])
         self.impulses.add(np.zeros(1, int), impulse[None], np.abs(impulse[None]))
         entered = z
         for first, last in self._chunks():
-            z, entered = self._chunk(z, entered, first, last, progress)
+            z, entered = self._chunk(z, entered, first, last, report)
 
         for mode in self.flows:
             feedthrough = self.plant.feedthrough(mode)
@@ -64,7 +65,8 @@ class Driver:
             if feedthrough.any():
                 chosen = np.flatnonzero(self.sample_modes == mode)
                 t, pieces = timeline.times(self.samples)[chosen], self.samples.piece[chosen]
-                self.readings[chosen, : self.outputs] += self._driven(feedthrough, t, pieces)
+                u = timeline.derivatives(t, pieces, derivative_counts(feedthrough))
+                self.readings[chosen, : self.outputs] += _driven(feedthrough, u)
         finite = np.isfinite(self.readings).all(axis=1)
         if not finite.all():
             raise overflow(timeline.times(self.samples)[np.argmin(finite)])
@@ -87,7 +89,7 @@ class Driver:
             first = last
 
     def _chunk(
-        self, z: Array, entered: Array, first: int, last: int, progress: Progress | None
+        self, z: Array, entered: Array, first: int, last: int, report: Reporter
     ) -> tuple[Array, Array]:
         """Advance z over some pieces. Also return the state with which the last mode began."""
         timeline = self.timeline
@@ -109,9 +111,8 @@ class Driver:
             z = sweeps[mode].advance(z, begin, end)
             if self.states:
                 self.entering[interval, : len(z)], self.leaving[interval, : len(z)] = entered, z
-            if progress is not None and time.monotonic() > self.reported + PROGRESS_SECONDS:
-                self.reported = time.monotonic()
-                progress(f"Simulating: interval {interval + 1:,} of {len(timeline.modes):,}")
+            if report.due():
+                report.say(f"Simulating: interval {interval + 1:,} of {len(timeline.modes):,}")
 
         for mode, sweep in sweeps.items():
             readings = sweep.readings()
@@ -160,24 +161,27 @@ class Driver:
         timeline, count = self.timeline, len(self.plant.orders)
         kinds = timeline.modes[intervals - 1] * count + timeline.modes[intervals]
         groups, jumps = [], {}
+        before: dict[tuple[int, ...], list[tuple[Jump, Array]]] = {}
         for kind in np.unique(kinds).tolist():
             jump, members = self.plant.jump(*divmod(kind, count)), intervals[kinds == kind]
-            pieces = timeline.openings[members]
-            driven: Any = [None] * len(members)
-            if jump.input.any():
-                driven = self._driven(jump.input, timeline.starts[pieces], pieces - 1)
-            jumps.update(
-                {k: (jump.state, d) for k, d in zip(members.tolist(), driven, strict=True)}
-            )
-            self.impulses.add_input(pieces, jump.impulse_input, before=True)
+            before.setdefault(tuple(derivative_counts(jump.input)), []).append((jump, members))
+            self.impulses.add_input(timeline.openings[members], jump.impulse_input, before=True)
             if jump.impulse_state.any():
                 groups.append((members, jump.impulse_state))
+        # One evaluation of the input serves all kinds that need the same derivatives.
+        for counts, alike in before.items():
+            pieces = timeline.openings[np.concatenate([members for _, members in alike])]
+            u = timeline.derivatives(timeline.starts[pieces], pieces - 1, counts)
+            for jump, members in alike:
+                driven = _driven(jump.input, u[:, :, : len(members)]) if len(u) else repeat(None)
+                jumps.update(zip(members.tolist(), zip(repeat(jump.state), driven), strict=False))
+                u = u[:, :, len(members) :]
         return groups, jumps
 
-    def _driven(self, matrices: Array, t: Array, pieces: Array) -> Array:
-        """Return ``sum_l matrices[l] u^(l)(t)`` as seen from `pieces`, one row for each time."""
-        u = self.timeline.derivatives(t, pieces, derivative_counts(matrices))
-        return np.tensordot(u, matrices[: len(u)], ((0, 1), (0, 2)))
+
+def _driven(matrices: Array, u: Array) -> Array:
+    """Return ``sum_l matrices[l] u^(l)``, one row for each time."""
+    return np.einsum("lqm,lmn->nq", matrices[: len(u)], u)
 
 
 def overflow(t: float) -> NumericalError:

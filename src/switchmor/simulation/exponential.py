@@ -145,5 +145,9 @@ class ExponentialSweep:
                 z = transition.dot(z) + self._forced[k]
         return z
 
+    def states(self, piece: Array, offset: Array) -> Array:
+        """Return z at offsets into pieces that have been advanced over."""
+        return self._flow.states(self._w[piece], offset)
+
     def readings(self) -> Array:
         return self._flow.readings(self._w, self._batch.piece, self._batch.offset)

@@ -8,9 +8,6 @@ import numpy as np
 from switchmor.arrays import Array
 from switchmor.model.chebyshev import shifted
 
-# The least time between two lines of progress.
-PROGRESS_SECONDS = 0.5
-
 
 @dataclass(frozen=True, eq=False)
 class Batch:

@@ -13,9 +13,10 @@ from switchmor.model.realization import Jump
 from switchmor.model.system import SwitchedSystem
 from switchmor.simulation.exponential import ExponentialFlow
 from switchmor.simulation.flow import Flow
-from switchmor.simulation.impulses import IMPULSE_NOISE
+from switchmor.simulation.impulses import IMPULSE_NOISE, derivative_counts
 from switchmor.simulation.krylov import STEP_TOLERANCE, KrylovFlow
 from switchmor.simulation.plant import Plant
+from switchmor.simulation.progress import Reporter
 
 # Up to this many states, dense exponentials are quicker than sparse solves.
 DENSE_STATES = 300
@@ -35,7 +36,7 @@ class FullPlant(Plant):
         self.tolerance = (
             STEP_TOLERANCE if tolerance is None else positive_number(tolerance, "tolerance")
         )
-        self.progress = progress
+        self.report = Reporter(progress)
         self.decoupled = DecoupledSystem.of(system)
         self.orders = tuple(mode.size for mode in system.modes)
         self._jumps: dict[tuple[int, int], Jump] = {}
@@ -68,8 +69,9 @@ class FullPlant(Plant):
             inputs = np.zeros((len(old.F), new.size, old.B.shape[1]))
             for order, F in enumerate(old.uncertain_F):
                 inputs[order] = new.coefficient(-1, F.mapped(switch.R).mapped(new.E)).significant()
+            count = max(derivative_counts(inputs) + derivative_counts(switch.impulse_input))
             self._jumps[source, target] = Jump(
-                state, inputs, switch.impulse_state, switch.impulse_input
+                state, inputs[:count], switch.impulse_state, switch.impulse_input[:, :count]
             )
         return self._jumps[source, target]
 
@@ -79,7 +81,7 @@ class FullPlant(Plant):
         decoupled = self.decoupled.modes[mode]
         pencil = decoupled.pencil
         if pencil.size > DENSE_STATES:
-            return KrylovFlow(decoupled, self.tolerance, self.progress)
+            return KrylovFlow(decoupled, self.tolerance, self.report)
         A = pencil.slow_solve(pencil.A @ pencil.project(np.eye(pencil.size)))
         return ExponentialFlow(
             A, pencil.slow_solve(decoupled.B_slow), decoupled.C_slow, terms, longest

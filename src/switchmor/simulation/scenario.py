@@ -1,6 +1,7 @@
 """A switching signal and an input, prepared once for any number of related models."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem, as_system
 from switchmor.simulation.driver import Driver, Trajectory
-from switchmor.simulation.impulses import derivative_counts
 from switchmor.simulation.plant import Plant, SmallPlant
 from switchmor.simulation.quadrature import quadrature
 from switchmor.simulation.response import Response
@@ -108,12 +108,7 @@ def _checked_switching(switching: Any, names: Sequence[str], start: float) -> Sw
 
 def _highest_derivative(model: ReducedSystem | SwitchedSystem, modes: Array) -> int:
     """Return the highest derivative of the input that a sequence of modes makes use of."""
-    # Not the truncated model, so that samples are joined in the same way at every order.
-    plant = as_plant(model.balancing.realization if isinstance(model, ReducedSystem) else model)
-    sequence = modes.tolist()
-    matrices = [plant.feedthrough(mode) for mode in set(sequence)]
-    for source, target in set(zip(sequence, sequence[1:], strict=False)):
-        if source != target:
-            jump = plant.jump(source, target)
-            matrices += [jump.input, jump.impulse_input]
-    return max(1, *(count for terms in matrices for count in derivative_counts(terms))) - 1
+    plant, sequence = as_plant(model), modes.tolist()
+    counts = [len(plant.feedthrough(mode)) for mode in set(sequence)]
+    counts += [len(plant.jump(i, j).input) for i, j in set(pairwise(sequence)) if i != j]
+    return max(counts) - 1

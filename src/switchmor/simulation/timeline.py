@@ -7,7 +7,7 @@ import numpy as np
 
 from switchmor.arrays import EPS, Array
 from switchmor.errors import InvalidValueError
-from switchmor.model.chebyshev import fit, shifted
+from switchmor.model.chebyshev import fit, shifted, up_to_last
 from switchmor.model.waveform import OFF_CENTRE, Waveform
 
 # Two times this many roundings apart are the same: what adding up a few thousand steps can cause.
@@ -73,8 +73,7 @@ class Timeline:
         self.piece_modes = self.modes[self.piece_intervals]
         self._polynomial = np.searchsorted(self._fit.starts, self.starts, side="right") - 1
         # Which derivatives of which input are ever not zero, shaped (m, degree + 1).
-        used = self._fit.coefficients.any(axis=0)
-        self.terms = np.logical_or.accumulate(used[:, ::-1], axis=1)[:, ::-1]
+        self.terms = up_to_last(np.abs(self._fit.coefficients).max(axis=0) > 0)
 
     def tolerance(self, t: Array | float) -> Array:
         """Return the distance within which another time is the same as `t`."""
@@ -99,11 +98,11 @@ class Timeline:
         return self._fit.widths[which], self._fit.derivatives(which, self.starts[pieces])
 
     def derivatives(self, t: Array, pieces: Array, counts: Sequence[int]) -> Array:
-        """Return exact derivatives (j, m, len(t)) as seen from `pieces`: ``counts[i]`` of input i."""
+        """Return ``counts[i]`` exact derivatives of input i, (j, m, len(t)), seen from `pieces`."""
         return self._exact(t, self._inside(self.starts[pieces]), counts)
 
     def magnitudes(self, pieces: Array, count: int) -> Array:
-        """Return the size (count + 1, m, n) that the input's derivatives have around some pieces."""
+        """Return the sizes (count + 1, m, n) of the input's derivatives around some pieces."""
         units, derivatives = self.polynomials(pieces)
         elapsed = self.starts[pieces] + self.durations[pieces] - self.start
         sizes = shifted(
@@ -133,9 +132,11 @@ class Timeline:
                 result[:count, k] = waveform.derivatives(t, count, inside)
         if not np.isfinite(result).all():
             sample, order, k = np.argwhere(~np.isfinite(result.transpose(2, 0, 1)))[0]
-            what = f"The model needs derivative {order} of input" if order else "Input"
+            what = f"Input {k + 1}, {self.inputs[k]!r},"
+            if order:
+                what = f"{what} has a derivative of order {order} that the model needs and that"
             raise InvalidValueError(
-                f"{what} {k + 1}, {self.inputs[k]!r}, {'which ' * bool(order)}is NaN or infinite at "
-                f"t = {t[sample]:.9g}. Give an input that is defined over the whole time simulated."
+                f"{what} is NaN or infinite at t = {t[sample]:.9g}. "
+                "Give an input that is defined over the whole time simulated."
             )
         return result
