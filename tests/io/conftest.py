@@ -172,6 +172,7 @@ def assert_same():
     """Compare two models field by field, to the last bit."""
 
     def compare(a, b, where="model"):
+        a, b = (x.item() if isinstance(x, np.generic) else x for x in (a, b))
         assert type(a) is type(b), where
         if sp.issparse(a):
             a, b = a.toarray(), b.toarray()

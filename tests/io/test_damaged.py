@@ -124,7 +124,7 @@ def test_hostile_files(tmp_path, write_mat):
             archive.writestr("A.npy", header.getvalue())
     parts = {"A_data": [1.0], "A_indices": [7], "A_indptr": [0, 1], "A_shape": [1, 1]}
     np.savez(case("index.npz", "out of range"), **parts, B=1)
-    np.savez(case("modes.npz", "limit is 2,000"), A=np.ones((10**5, 1, 1)), B=1)
+    np.savez(case("modes.npz", "1 to 2,000"), A=np.ones((10**5, 1, 1)), B=1)
     np.savez(case("ports.npz", "too large"), A=-1, B=np.ones((1, 10**5), "u1"))
 
     coordinates, entries = BANNER.format("coordinate"), BANNER.format("array")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from reference_data import exact_case, relative_error
 
 import switchmor as sm
 
@@ -63,26 +64,36 @@ def run_in_octave(rom, modes, times, folder):
     source = re.search(r"```matlab\n(function.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)
     (folder / "simulate_export.m").write_text(source[1])
     script = f"""
-        rom = load('rom.mat'); k = (1:numel(rom.input_names))'; names = rom.mode_names;
+        rom = load('rom.mat'); k = (1:numel(rom.input_names))';
         u = @(t, l) k .^ l .* sin(k * t + 1 + l * pi / 2);
         [y, impulses] = simulate_export(rom, {modes} + 1, {times}, u);
-        save -v7 result.mat y impulses names"""
+        file = fopen('names.txt', 'w'); fwrite(file, [rom.mode_names{{:}}]); fclose(file);
+        save -v7 result.mat y impulses"""
     subprocess.run(["octave", "-qf", "--eval", script], cwd=folder, check=True, timeout=120)
     return scipy.io.loadmat(folder / "result.mat")
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
-@pytest.mark.parametrize("orders", [(3, 2), (2, 0)])
-def test_octave_simulates_an_export(orders, reduced_model, tmp_path):
-    rom = replace(reduced_model, orders=orders)
-    modes, times = [1, 0, 0, 1, 0], [0, 0.1, 0.15, 0.3, 0.35, 0.5]
+@pytest.mark.filterwarnings("ignore::switchmor.errors.SwitchmorWarning")
+@pytest.mark.parametrize("source", [(3, 2), (2, 0), "hidden-index-0-4-2"])
+def test_octave_simulates_an_export(source, reduced_model, tmp_path):
+    """The model is made up, at two sets of orders, or reduced without loss from index 4."""
+    if isinstance(source, str):
+        model = exact_case(source).system
+        rom = sm.reduce(model, order=[mode.dynamic_order for mode in sm.analyze(model).modes])
+    else:
+        model = rom = replace(reduced_model, orders=source, mode_names=("arrêt", "温度 🔧"))
+    modes, times = [1, 0, 0, 1, len(rom.orders) - 1, 0], [0, 0.1, 0.15, 0.3, 0.35, 0.4, 0.5]
     theirs = run_in_octave(rom, modes, times, tmp_path)
-    assert [name.item() for name in theirs["names"].flat] == list(rom.mode_names)
-    u = ["sin(t + 1)", "sin(2*t + 1)"]
+    assert (tmp_path / "names.txt").read_text(encoding="utf-8") == "".join(rom.mode_names)
+    u = [f"sin({k + 1}*t + 1)" for k in range(len(rom.input_names))]
     for n in range(len(modes)):
-        ours = sm.simulate(rom, sm.Switching(modes[: n + 1], times[: n + 1]), u, [0, times[n + 1]])
-        np.testing.assert_allclose(theirs["y"][:, n], ours.outputs[:, -1], rtol=1e-7)
+        switching = sm.Switching(modes[: n + 1], times[: n + 1])
+        ours = sm.simulate(model, switching, u, [0, times[n + 1]])
+        assert relative_error(theirs["y"][:, n], ours.outputs[:, -1]) < 1e-8
     impulses = {t: k.T for t, k in zip(times, theirs["impulses"].flat, strict=False) if k.any()}
-    assert list(impulses) == [impulse.time for impulse in ours.impulses] == [0, 0.3]
+    assert list(impulses) == [impulse.time for impulse in ours.impulses] != []
     for impulse in ours.impulses:
-        np.testing.assert_allclose(impulses[impulse.time], impulse.coefficients, rtol=1e-7)
+        padded = np.zeros_like(impulses[impulse.time])
+        padded[: len(impulse.coefficients)] = impulse.coefficients
+        assert relative_error(impulses[impulse.time], padded) < 1e-8

@@ -48,7 +48,7 @@ LAYOUTS = {
     "lower case": {key.lower(): values for key, values in CELLS.items()},
     "struct array": {"sys": tuple(MODES)},
     "cell of structs": {"sys": MODES},
-    "struct of cells": {"project": {"model": CELLS}, "a": 3.0},
+    "struct of cells": {"project": {"model": CELLS}, "a": 3.0, "D1": 2.0},
     "numbered structs": {"sys2": MODES[1], "sys1": MODES[0]},
     "3-D arrays": {key: np.stack(values, axis=2) for key, values in CELLS.items()},
     "3-D arrays, modes first": {key: np.stack(values) for key, values in CELLS.items()},
@@ -119,6 +119,15 @@ def test_what_is_left_unread_is_said(extra, words, write_mat, load):
     model, said = load(write_mat(CELLS | extra))
     assert_modes(model, MODES)
     assert words in said
+
+
+def test_stray_variables_do_not_enter_a_model_unsaid(write_mat, load):
+    bare = without(FIRST, "DE")
+    for variables in ({"sys": bare, "E": 2e11, "d": 0.7}, bare | {"M1": 1.0, "M2": 2.0}):
+        assert_modes(load(write_mat(variables))[0], [bare | {"E": np.eye(4), "D": 0 * FIRST["D"]}])
+    _, said = load(write_mat({"sys": (bare | {"R": 1.0},) * 2, "E": FIRST["E"]}))
+    assert "share E" in said
+    assert "R is not read" in said
 
 
 def test_a_mass_matrix_stands_for_E(write_mat, load):

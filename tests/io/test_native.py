@@ -2,12 +2,14 @@
 
 import os
 import stat
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from reference_data import exact_case
 
 import switchmor as sm
 from switchmor.io.atomic import atomic
@@ -31,6 +33,15 @@ def test_a_reduced_model_comes_back_whole(reference, reduced_model, assert_same,
     assert (loaded.reference is loaded.balancing) == (reference == "same")
     with h5py.File(tmp_path / "rom.h5") as file:
         assert ("reference" in file) == (reference == "own")
+
+
+@pytest.mark.parametrize("method", ["coupled", "pbr"])
+@pytest.mark.parametrize("name", ["hidden-index-0-4-2", "different-sizes", "no-dynamics"])
+def test_what_reduce_returns_comes_back_whole(name, method, assert_same, tmp_path):
+    with warnings.catch_warnings(action="ignore", category=sm.SwitchmorWarning):
+        rom = sm.reduce(exact_case(name).system, order=2, method=method)
+    sm.save(rom, tmp_path / "rom.h5")
+    assert_same(sm.load(tmp_path / "rom.h5"), rom)
 
 
 def test_files_of_version_1_still_open(full_model, reduced_model, assert_same):

@@ -50,7 +50,7 @@ def assemble(
         ]
 
     arguments: dict[str, Any] = {"modes": modes, "transitions": {}}
-    for (source, target), R in find_transitions(scope, len(modes), notes).items():
+    for (source, target), R in find_transitions(scope, structs, len(modes), notes).items():
         label = f"The transition matrix from mode {source + 1} to mode {target + 1}"
         R = sparse_matrix(_matrix(R, label, budget), label)
         if source != target or R.shape[0] != R.shape[1] or (sp.eye_array(R.shape[0]) != R).nnz:
@@ -123,7 +123,7 @@ def _mode(given: Variables, name: str | None, budget: Budget, notes: list[str]) 
         )
     n = (matrices[square].shape or (1,))[0]
     for letter, axis in (("B", 0), ("C", 1), ("Cp", 1), ("Cv", 1)):
-        shape: tuple[int, ...] = getattr(matrices.get(letter), "shape", ())
+        shape: Any = getattr(matrices.get(letter), "shape", ())
         sizes = (n, 2 * n) if square == "K" and letter == "C" else (n,)
         # With one state any vector would fit, so its shape is no evidence.
         if n > 1 and len(shape) == 2 and shape[axis] not in sizes and shape[1 - axis] in sizes:
@@ -154,7 +154,7 @@ def _with_mass_as_E(given: Variables, notes: list[str]) -> Variables:
     shapes = {letter: getattr(required(value), "shape", ()) for letter, value in given.items()}
     if "E" in given or shapes.get("M") != shapes["A"]:
         return matrices
-    if len(shapes.get("G", ())) == 2 and shapes["A"][0] in shapes["G"]:
+    if len(shapes.get("G", ())) == 2 and set(shapes["A"]) & set(shapes["G"]):
         raise InvalidValueError(
             "A, M and G look like the blocks of a flow model, M v' = A v + G p + B u with "
             "G^T v = 0, and leaving out G would give a different model. Assemble it in Python: "

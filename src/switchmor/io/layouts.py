@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from switchmor.errors import InvalidValueError
-from switchmor.io.limits import MAX_MODES, LimitError
+from switchmor.io.limits import check_mode_count
 from switchmor.io.variables import (
     MATRIX_NAME,
     TRANSITION_NAME,
@@ -35,6 +35,7 @@ def model_scope(
     if len(holders) == 1:
         ((name, holder),) = holders.items()
         if isinstance(holder, dict):
+            rest = {key: value for key, value in rest.items() if not MATRIX_NAME.fullmatch(key)}
             return model_scope(rest | holder, notes, name)
         return rest, _vector(holder, name), name
     matches = [re.fullmatch(r"(.*?)([0-9]{1,9})", name) for name in holders]
@@ -58,7 +59,11 @@ def split_modes(
     names = _matrix_names(scope, notes)
     if structs:
         shared = {letter: scope[by[None]] for letter, by in names.items() if None in by}
-        return [shared | _struct_matrices(struct, notes) for struct in structs]
+        modes = [_struct_matrices(struct, notes) for struct in structs]
+        used = [names[key][None] for key in shared if key in "BCDE" and key not in modes[0]]
+        if used:
+            notes.append(f"All modes share {_listed(used)}, from outside the structs.")
+        return [shared | mode for mode in modes]
 
     numbered = {letter: by for letter, by in names.items() if None not in by}
     numbers = _consecutive({k: name for by in numbered.values() for k, name in by.items()})
@@ -95,7 +100,9 @@ def split_modes(
     ]
 
 
-def find_transitions(scope: Variables, count: int, notes: list[str]) -> dict[tuple[int, int], Any]:
+def find_transitions(
+    scope: Variables, structs: list[Variables], count: int, notes: list[str]
+) -> dict[tuple[int, int], Any]:
     """Return the transition matrices under the keys (source, target), counted from 0."""
     transitions = {}
     if "transitions" in scope:
@@ -119,7 +126,8 @@ def find_transitions(scope: Variables, count: int, notes: list[str]) -> dict[tup
             if transitions.setdefault((source, target), R) is not R:
                 raise InvalidValueError(f"The transition matrix {name} is given twice. Remove one.")
     # Authors differ on whether R12 leads from mode 1 or into it.
-    suspects = [name for name in scope if re.fullmatch(r"R(_?[0-9]+_?[0-9]+)?", name)]
+    everywhere = dict.fromkeys(name for holder in (scope, *structs) for name in holder)
+    suspects = [name for name in everywhere if re.fullmatch(r"R[0-9_]*|R_?\d+_?to_?\d+", name)]
     if suspects and count > 1 and not transitions:
         notes.append(f"{_listed(suspects)} is not read. Name transition matrices like R_1_to_2.")
     return transitions
@@ -140,7 +148,7 @@ def _matrix_names(scope: Variables, notes: list[str]) -> _Names:
     if "A" not in names:
         letters |= {"M", "K", "Cp", "Cv"}
     elif not names.keys() & {"E", "K"} and any(n[0] == "M" for n in names.get("M", {}).values()):
-        letters |= {"M", "G"}
+        letters |= {key for key in "MG" if names.get(key, {}).keys() <= {None, *names["A"]}}
     names = {letter: by for letter, by in names.items() if letter in letters}
     used = [name for by in names.values() for name in by.values()]
     lower = [name for name in used if name[0] in "bcde"]
@@ -188,8 +196,8 @@ def _no_model(variables: Variables) -> InvalidValueError:
 
 def _consecutive(names: dict[Any, str]) -> list[int]:
     numbers = sorted(names)
-    _check_count(len(numbers))
-    if numbers and numbers != list(range(min(numbers[0], 1), numbers[-1] + 1)[: MAX_MODES + 1]):
+    check_mode_count(len(numbers) or 1)
+    if numbers and (numbers[0] > 1 or numbers[-1] - numbers[0] >= len(numbers)):
         raise InvalidValueError(
             f"The variables {_listed([names[number] for number in numbers])} are not numbered "
             "from 0 or 1 without a gap, so a mode seems to be missing. Add it, or renumber them."
@@ -205,13 +213,8 @@ def _vector(values: Any, label: str) -> list[Any]:
                 "with an element for each mode."
             )
         values = values.ravel()
-    _check_count(len(values))
+    check_mode_count(len(values))
     return list(values)
-
-
-def _check_count(count: int) -> None:
-    if count > MAX_MODES:
-        raise LimitError(f"The file has {count:,} modes, and the limit is {MAX_MODES:,}.")
 
 
 def _is_stack(value: Any) -> bool:

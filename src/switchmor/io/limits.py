@@ -65,6 +65,12 @@ def check_nesting(depth: int, label: str) -> None:
         )
 
 
+def check_mode_count(count: int) -> None:
+    """Refuse a number of modes that no file may have."""
+    if not 0 < count <= MAX_MODES:
+        raise LimitError(f"The model has {count:,} modes, and a file holds 1 to {MAX_MODES:,}.")
+
+
 def check_version(version: Any, newest: int) -> None:
     """Refuse a file in one of our formats whose version this release does not know."""
     if not isinstance(version, int | float) or not version >= 1:

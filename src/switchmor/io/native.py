@@ -18,9 +18,8 @@ from switchmor.errors import InvalidValueError
 from switchmor.io.atomic import atomic
 from switchmor.io.hdf5 import attribute, contents, members
 from switchmor.io.limits import (
-    MAX_MODES,
     Budget,
-    LimitError,
+    check_mode_count,
     check_nesting,
     check_version,
     compressed_matrix,
@@ -76,6 +75,7 @@ def save(model: Any, path: PathLike) -> None:
     else:
         model = as_system(model)
         tree = _full_tree(model)
+    check_mode_count(len(model.mode_names))
     tree |= {key: getattr(model, key) for key in (*_NAMES, "input_scales")}
     tree |= {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
     # The file is built in memory, because h5py meets a full disk where it cannot raise an error.
@@ -90,8 +90,7 @@ def read_native(file: Any, budget: Budget) -> SwitchedSystem | ReducedSystem:
     """Return the model in an open file."""
     check_version(attribute(file, "format_version"), FORMAT_VERSION)
     tree = _read(file, budget, depth=0)
-    if not 0 < len(tree["mode_names"]) <= MAX_MODES:
-        raise LimitError(f"The file has no modes, or more than the limit of {MAX_MODES:,}.")
+    check_mode_count(len(tree["mode_names"]))
     return _reduced_model(tree) if tree["kind"] == "reduced" else _full_model(tree, budget)
 
 

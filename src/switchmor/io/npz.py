@@ -47,7 +47,7 @@ def read_npz(path: Path, budget: Budget, notes: list[str]) -> Variables:
             "and pass them to Mode(A, B, C)."
         )
     for name, parts in sparse.items():
-        if "data" in parts and len(parts) > 1 and name not in variables:
+        if len(parts) > 1 and name not in variables:
             try:
                 variables[name] = _sparse(parts, name, notes)
             except InvalidValueError as error:
