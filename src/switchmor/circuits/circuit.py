@@ -1,0 +1,257 @@
+"""From a SPICE netlist to a switched system with its switching signal and inputs."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from switchmor.arrays import Array
+from switchmor.circuits.elements import Element
+from switchmor.circuits.equations import Equations
+from switchmor.circuits.gates import control_voltages, gate_drives
+from switchmor.circuits.inputs import Inputs, choose_inputs
+from switchmor.circuits.limits import MAX_ENTRIES, MAX_SAMPLES
+from switchmor.circuits.netlist import Netlist, Transient, read_flat_netlist
+from switchmor.circuits.notes import Notes
+from switchmor.circuits.outputs import (
+    Output,
+    all_voltages,
+    output_matrices,
+    read_outputs,
+    watched,
+    with_ammeters,
+)
+from switchmor.circuits.schedule import Schedule, find_schedule
+from switchmor.circuits.sources import Source, checked_waveform, value_before_start
+from switchmor.circuits.start import given_state, operating_point
+from switchmor.circuits.topology import Topology
+from switchmor.errors import InvalidValueError, NumericalError
+from switchmor.linalg.factorization import SingularMatrixError
+from switchmor.model.checks import positive_number
+from switchmor.model.switching import Switching
+from switchmor.model.system import Mode, SwitchedSystem
+from switchmor.model.waveform import Waveform
+from switchmor.text import PathLike, as_path
+
+# Without a step: samples for each switch or turn of an input, and the least and most in all.
+_SAMPLES_PER_EVENT = 20
+_DEFAULT_SAMPLES = (1_000, 1_000_000)
+
+_LONGEST_MODE_NAME = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """A netlist, ready for ``simulate(circuit.system, .switching, .inputs, .time)`` and `reduce`.
+
+    Attributes
+    ----------
+    system
+        One mode for each configuration of the switches that occurs, and the starting state.
+    switching
+        The configurations from time zero to the end of `time`.
+    inputs
+        One function of time for each of ``system.input_names``.
+    time
+        The output times.
+    notes
+        What was skipped or assumed. Those that may change the answer were also warnings.
+    """
+
+    system: SwitchedSystem
+    switching: Switching
+    inputs: list[Waveform]
+    time: Array
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Circuit: states={self.system.modes[0].size}, modes={len(self.system.modes)}, "
+            f"inputs={len(self.inputs)}, outputs={len(self.system.output_names)}, "
+            f"intervals={len(self.switching.modes)}, until={self.time[-1]:g}>"
+        )
+
+
+def read_netlist(
+    path: PathLike,
+    outputs: Iterable[str] | str | None = None,
+    *,
+    ideal_switches: bool = False,
+    until: float | None = None,
+    step: float | None = None,
+) -> Circuit:
+    """Read a linear circuit with gated switches from a netlist in the syntax of ngspice.
+
+    Parameters
+    ----------
+    path
+        The netlist.
+    outputs
+        Texts such as ``"v(out)"``, ``"v(a,b)"``, ``"i(L1)"`` or ``"2*v(out) + 0.2"``.
+        By default those of the ``.print`` line, or else the voltages of a small circuit.
+    ideal_switches
+        Give the switches zero and infinite resistance, in place of RON and ROFF.
+    until, step
+        The stop time and the spacing of the output times, in place of those on ``.tran``.
+    """
+    until = None if until is None else positive_number(until, "until")
+    step = None if step is None else positive_number(step, "step")
+    netlist = read_flat_netlist(as_path(path), Notes())
+    try:
+        with np.errstate(all="ignore"):  # a matrix or state that overflows is refused below
+            return _circuit(netlist, read_outputs(outputs, netlist), ideal_switches, until, step)
+    except SingularMatrixError:
+        raise NumericalError(
+            f"{netlist.path}: The circuit's equations have no unique solution. Look for controlled "
+            "sources or negative values that cancel, and for values some 16 decades apart."
+        ) from None
+
+
+def _circuit(
+    netlist: Netlist, outputs: list[Output], ideal: bool, until: float | None, step: float | None
+) -> Circuit:
+    notes, run = netlist.notes, _run(netlist, until, step)
+    whole = Topology(netlist.elements.values())
+    if fault := whole.fault(np.ones(len(whole.switches))):
+        raise InvalidValueError(
+            f"{netlist.path}: The circuit has no unique solution, as {fault}. "
+            "Check the connections, or add a resistor there."
+        )
+    whole.note_loose_ends(watched(outputs, "v"), notes)
+    controls = control_voltages(Equations(whole)) if whole.switches else []
+    waveforms = _waveforms(whole.elements, (netlist.transient or run).stop, run.stop)
+    schedule = find_schedule(whole.switches, controls, waveforms, run.stop, notes)
+
+    drives = gate_drives(whole, watched(outputs, "v"), watched(outputs, "i"))
+    for element in whole.chosen(drives & whole.of("vi")):
+        notes.add("Sources that only drive gates are not inputs: {}.", element.name)
+    elements = [replace(e, nodes=e.nodes[:2]) if e.model else e for e in whole.chosen(~drives)]
+    outputs = outputs or all_voltages(elements, netlist)
+    equations = Equations(Topology(with_ammeters(elements, watched(outputs, "i"))))
+    if not equations.topology.ground:
+        raise InvalidValueError(f"{netlist.path} has no node but ground. Check the connections.")
+
+    C, direct, constants = output_matrices(outputs, equations)
+    inputs = choose_inputs(equations.sources, waveforms, bool(constants.any()), notes)
+    dense = equations.size * (len(inputs.names) + len(outputs) + 8)
+    if dense * len(schedule.configurations) > MAX_ENTRIES:
+        raise InvalidValueError(
+            f"{netlist.path}: {len(schedule.configurations):,} modes of {equations.size:,} states, "
+            f"{len(inputs.names):,} inputs and {len(outputs):,} outputs exceed the limit of "
+            f"{MAX_ENTRIES:,} matrix entries. Use fewer outputs, waveforms or configurations."
+        )
+    B, C = (equations.B @ inputs.weights[:-1]).toarray(), C.toarray()
+    D = sp.hstack([direct, sp.csr_array(constants[:, None])]) @ inputs.weights
+    names = _mode_names(whole.switches, schedule.configurations)
+    modes = [
+        Mode(equations.A(resistances), B, C, D, equations.E, name)
+        for name, resistances in zip(
+            names, _checked_resistances(equations, schedule, names, ideal, netlist), strict=True
+        )
+    ]
+
+    if run.uic:
+        state = given_state(equations, netlist)
+    else:
+        levels = np.array([value_before_start(waveforms[source]) for source in equations.sources])
+        before = [_resistances(whole.switches, schedule.before, flag) for flag in (ideal, False)]
+        state = operating_point(equations, netlist, levels, *before)
+    if not np.isfinite(state).all():
+        raise SingularMatrixError
+
+    switching = Switching([names[k] for k in schedule.sequence], schedule.times)
+    system = SwitchedSystem(
+        modes,
+        initial_state=state,
+        input_scales=inputs.scales,
+        typical_switching=switching if len(modes) > 1 else None,
+        input_names=inputs.names,
+        output_names=[output.name for output in outputs],
+    )
+    time = _output_times(run, schedule, inputs, netlist)
+    return Circuit(system, switching, inputs.waveforms, time, notes.issue())
+
+
+def _run(netlist: Netlist, until: float | None, step: float | None) -> Transient:
+    run = netlist.transient
+    if run is None and until is None:
+        raise InvalidValueError(
+            f"{netlist.path} has no .tran line outside .control, so its stop time is unknown. "
+            "Add one, or pass until (--until on the command line)."
+        )
+    run = run or Transient(0.0, 0.0, 0.0, False)
+    run = replace(run, stop=until or run.stop, step=step or run.step)
+    if run.stop <= run.start:
+        raise InvalidValueError(
+            f"until is {run.stop:g}, but the .tran line of {netlist.path} starts the output at "
+            f"{run.start:g}. Give a later time."
+        )
+    return run
+
+
+def _waveforms(elements: Sequence[Element], default: float, stop: float) -> dict[Element, Waveform]:
+    cards = {element.source: element.card for element in reversed(elements)}
+
+    @cache
+    def waveform(source: Source) -> Waveform:
+        return checked_waveform(source, cards[source], default, stop)
+
+    return {element: waveform(element.source) for element in elements if element.source}
+
+
+def _mode_names(switches: Sequence[Element], configurations: Array) -> list[str]:
+    """Name each configuration after its closed switches."""
+    names: dict[str, None] = {}
+    for number, closed in enumerate(configurations, 1):
+        name = "+".join(switches[k].name for k in np.flatnonzero(closed))
+        name = name or ("all open" if switches else "circuit")
+        if len(name) > _LONGEST_MODE_NAME or name in names:
+            name = f"{name[: _LONGEST_MODE_NAME - 10].rpartition('+')[0]}+... ({number})"
+        names[name] = None
+    return list(names)
+
+
+def _resistances(switches: Sequence[Element], closed: Array, ideal: bool) -> Array:
+    if ideal:
+        return np.where(closed, 0.0, np.inf)
+    models = [switch.model for switch in switches if switch.model]
+    return np.where(closed, [model.on for model in models], [model.off for model in models])
+
+
+def _checked_resistances(
+    equations: Equations, schedule: Schedule, names: list[str], ideal: bool, netlist: Netlist
+) -> Iterable[Array]:
+    t = equations.topology
+    for number, closed in enumerate(schedule.configurations):
+        resistances = _resistances(t.switches, closed, ideal)
+        if (ideal or not resistances.all()) and (fault := t.fault(resistances)):
+            time = schedule.times[np.argmax(schedule.sequence == number)]
+            raise InvalidValueError(
+                f"{netlist.path}: In the configuration {names[number]!r}, first reached at "
+                f"t = {time:.9g}, {fault}. Change the timing of the gates, add a resistor there, "
+                "or give the switches finite resistances."
+            )
+        yield resistances
+
+
+def _output_times(run: Transient, schedule: Schedule, inputs: Inputs, netlist: Netlist) -> Array:
+    span, step = run.stop - run.start, run.step
+    if not step:
+        events = np.count_nonzero(schedule.times >= run.start)
+        for w in inputs.waveforms:
+            turns = len(w.breakpoints(run.start, run.stop)) // 2 + len(w.mesh(run.start, run.stop))
+            events = max(events, turns)
+        step = span / np.clip(_SAMPLES_PER_EVENT * events, *_DEFAULT_SAMPLES)
+        digit, _, exponent = f"{step:.6e}".partition("e")
+        step = float(f"{max(d for d in (1, 2, 5) if d <= max(float(digit), 1))}e{exponent}")
+        netlist.notes.add("No step is given, so the outputs are {} s apart.", f"{step:g}")
+    if span > MAX_SAMPLES * step or run.stop + step / 4 == run.stop:
+        raise InvalidValueError(
+            f"{netlist.path}: A step of {step:g} up to {run.stop:g} is too fine: the limit is "
+            f"{MAX_SAMPLES:,} output times. Give a longer step, which costs no accuracy."
+        )
+    count = max(math.ceil(span / step - 1e-6), 1)
+    return np.append(run.start + step * np.arange(count), run.stop)

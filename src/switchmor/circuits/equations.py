@@ -1,0 +1,113 @@
+"""Modified nodal analysis.
+
+The state is the node voltages v and then the branch currents j of inductors, voltage sources and
+switches. With N the incidence of those branches, a circuit without controlled sources is
+
+    [C 0] [v]'    [-G  -N] [v]
+    [0 L] [j]  =  [N^T -R] [j]  +  B u ,
+
+so that E is symmetric positive semidefinite, and ``A + A^T`` negative semidefinite.
+"""
+
+import itertools
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from switchmor.arrays import Array, Sparse
+from switchmor.circuits.topology import Topology
+
+
+class Equations:
+    """The matrices of a circuit, with one column of B for each independent source.
+
+    `voltages` has a row for each element, which takes its voltage from the state.
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = t = topology
+        self.sources = t.chosen(t.of("vi"))
+        self.has_branch = t.of("lvehs") | (t.of("r") & (t.values == 0))
+        self.size = t.ground + int(self.has_branch.sum())
+        self.voltages = self._differences(t.terminals)
+        self.controls = self._differences(t.controls)
+        (owners,) = np.nonzero(self.has_branch)
+        self._branches = self._rows(owners, np.arange(t.ground, self.size), 1.0)
+
+        (sensors,) = np.nonzero(t.of("fh"))
+        sensed = [t.positions[t.elements[k].senses[0]] for k in sensors]
+        selection = sp.csr_array(
+            (t.values[sensors], (sensors, np.array(sensed, dtype=int))), shape=(len(t.values),) * 2
+        )
+        # The current of each F and G, and the voltage of each E and H.
+        controlled = _weighted(t.values * t.of("eg"), self.controls) + selection @ self._branches
+        resistors = t.of("r") & ~self.has_branch
+        conductances = np.divide(1, t.values, out=np.zeros(len(t.values)), where=resistors)
+        # The current of each element but the capacitors and independent current sources.
+        self.currents = sp.csr_array(
+            _weighted(conductances, self.voltages)
+            + _weighted(t.of("fg"), controlled)
+            + self._branches
+        )
+        self._laws = self.voltages - _weighted(t.of("eh"), controlled)
+
+        self.charges = sp.csr_array(
+            self.voltages.T @ _weighted(t.values * t.of("c"), self.voltages)
+        )
+        self.E = sp.csr_array(
+            self.charges + self._branches.T @ self._inductances() @ self._branches
+        )
+        drives = _weighted(t.of("v"), self._branches) + _weighted(t.of("i"), self.voltages)
+        self.B = sp.csr_array(-drives[np.flatnonzero(t.of("vi"))].T)
+
+    def A(self, resistances: Array) -> Sparse:
+        """Return A for switches of these resistances, which may be zero or infinite."""
+        series = np.zeros(len(self.has_branch))
+        series[self.topology.of("s")] = resistances
+        return self._assembled(series, self.currents)
+
+    def resistive(self, resistance: float) -> Sparse:
+        """Return A with a resistor in the place of each capacitor, inductor and switch."""
+        t = self.topology
+        currents = self.currents + _weighted(t.of("c") / resistance, self.voltages)
+        return self._assembled(resistance * t.of("ls"), currents)
+
+    def branch(self, mask: Array) -> Array:
+        """Return where in the state the currents of the selected elements are."""
+        return (self.topology.ground - 1 + np.cumsum(self.has_branch))[mask]
+
+    def _assembled(self, series: Array, currents: Sparse) -> Sparse:
+        closed = np.isfinite(series)  # an open branch leaves the circuit, and reads 0 = -j
+        laws = _weighted(closed, self._laws) - _weighted(
+            np.where(closed, series, 1), self._branches
+        )
+        return sp.csr_array(self._branches.T @ laws - self.voltages.T @ _weighted(closed, currents))
+
+    def _inductances(self) -> Sparse:
+        """Return the self and mutual inductances, with a row and column for each element."""
+        t = self.topology
+        mutual: dict[tuple[int, int], float] = {}
+        for coupling in t.chosen(t.of("k")):
+            for a, b in itertools.permutations([t.positions[key] for key in coupling.senses], 2):
+                if a == b or (a, b) in mutual:
+                    coupling.card.fail("A pair of inductors is coupled twice, or one to itself.")
+                if min(t.values[a], t.values[b]) < 0:
+                    coupling.card.fail("A negative inductance cannot be coupled.")
+                mutual[a, b] = coupling.value * (math.sqrt(t.values[a]) * math.sqrt(t.values[b]))
+        rows, columns = np.array(list(mutual), dtype=int).reshape(-1, 2).T
+        shape = (len(t.values),) * 2
+        couplings = sp.csr_array((np.array(list(mutual.values())), (rows, columns)), shape=shape)
+        return sp.diags_array(t.values * t.of("l")) + couplings
+
+    def _differences(self, pairs: Array) -> Sparse:
+        rows, sides = np.nonzero(pairs != self.topology.ground)
+        return self._rows(rows, pairs[rows, sides], 1.0 - 2 * sides)
+
+    def _rows(self, rows: Array, columns: Array, values: Array | float) -> Sparse:
+        entries = np.broadcast_to(values, rows.shape).copy()
+        return sp.csr_array((entries, (rows, columns)), shape=(len(self.has_branch), self.size))
+
+
+def _weighted(weights: Array, rows: Sparse) -> Sparse:
+    return sp.diags_array(weights.astype(float), format="csr") @ rows

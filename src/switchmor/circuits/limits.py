@@ -1,0 +1,11 @@
+"""Limits on a netlist. Each lies far above real use, and turns a slip into a prompt refusal."""
+
+MAX_CHARACTERS = 200_000_000  # of all files together, counted each time that one is included
+MAX_INCLUDES = 10_000
+MAX_NESTING = 50  # of includes, of subcircuits, of brackets, and of parameters defined by others
+MAX_LINES = 5_000_000  # with all subcircuits expanded
+MAX_OPERATIONS = 200_000  # to work out one value, with its functions expanded
+MAX_CORNERS = 5_000_000  # of one waveform, and of all gates together
+MAX_MODES = 2_000
+MAX_SAMPLES = 20_000_000
+MAX_ENTRIES = 250_000_000  # stored in the matrices of all modes together, among them dense B and C

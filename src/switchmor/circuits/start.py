@@ -1,0 +1,107 @@
+"""The state of a circuit just before time zero."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from switchmor.arrays import Array, Sparse
+from switchmor.circuits.equations import Equations
+from switchmor.circuits.netlist import Netlist
+from switchmor.circuits.topology import Forest
+from switchmor.errors import InvalidValueError
+from switchmor.linalg.factorization import SparseLU
+
+# Two initial voltages that differ by less than this share of the largest are meant to be equal.
+AGREEMENT = 1e-9
+
+
+def given_state(equations: Equations, netlist: Netlist) -> Array:
+    """Return the state that has the charges and currents of the initial conditions."""
+    t, notes = equations.topology, netlist.notes
+    if netlist.has_nodeset:
+        notes.warn("With uic, ngspice starts from .nodeset too. Here only .ic and IC= count.")
+    state = np.zeros(equations.size)
+    for node, (value, _) in netlist.voltages.items():
+        if node in t.numbers:
+            state[t.numbers[node]] = value
+    inductors = t.of("l")
+    state[equations.branch(inductors)] = [e.initial or 0.0 for e in t.chosen(inductors)]
+
+    capacitors = t.of("c") & (t.values != 0)
+    across, elements = equations.voltages[np.flatnonzero(capacitors)], t.chosen(capacitors)
+    given = np.array([np.nan if e.initial is None else e.initial for e in elements])
+    wanted = np.where(np.isnan(given), across @ state, given)
+    missing = across.T @ (t.values[capacitors] * (wanted - across @ state))
+    if missing.any():
+        # Capacitors fix only differences, so one node in each group of them stays where it is.
+        groups = t.connected(capacitors)
+        free = np.setdiff1d(np.arange(t.ground), t.ground - np.unique(groups[::-1], True)[1])
+        state[free] += SparseLU(equations.charges[free][:, free]).solve(missing[free])
+    for k in np.flatnonzero(abs(across @ state - wanted) > AGREEMENT * abs(wanted).max(initial=0)):
+        notes.warn(
+            "The initial voltages of {} contradict each other, so these capacitors share "
+            "their charge at the start.",
+            elements[k].name,
+        )
+    return state
+
+
+def operating_point(
+    equations: Equations, netlist: Netlist, levels: Array, resistances: Array, nominal: Array
+) -> Array:
+    """Return the steady state for sources at these `levels`, with the ``.ic`` nodes held.
+
+    The switches have `resistances`, or the `nominal` ones if that leaves the answer open.
+    """
+    t, notes = equations.topology, netlist.notes
+    for element in t.chosen(t.of("cl")):
+        if element.initial is not None:
+            notes.warn("As in ngspice, IC= of {} has no effect without uic on .tran.", element.name)
+    given = {t.numbers[n]: value for n, (value, _) in netlist.voltages.items() if n in t.numbers}
+    forcing = equations.B @ levels
+
+    held = _holdable(equations, list(given), resistances)
+    fault = t.fault(resistances, held)
+    if fault and not forcing.any() and not any(given.values()):
+        notes.add("The operating point is not unique, as {}. The circuit starts from rest.", fault)
+        return np.zeros(equations.size)
+    if fault and not t.fault(nominal, held := _holdable(equations, list(given), nominal)):
+        notes.warn(
+            "With ideal switches the operating point is not unique, as {}. "
+            "It was found with RON and ROFF.",
+            fault,
+        )
+        resistances, fault = nominal, None
+    if fault:
+        raise InvalidValueError(
+            f"{netlist.path}: The circuit has no unique operating point, as {fault}. "
+            "Add a resistor, or start from initial conditions with uic on the .tran line."
+        )
+
+    state = np.zeros(equations.size)
+    state[held] = [given[node] for node in held]
+    free = np.setdiff1d(np.arange(equations.size), held)
+    A = equations.A(resistances)
+    if len(free):
+        state[free] = _solved(A[free][:, free], -(forcing + A @ state)[free])
+    for node, value in given.items():
+        if abs(state[node] - value) > AGREEMENT * max(abs(value), abs(state[: t.ground]).max()):
+            notes.warn(
+                "The .ic value of {} has no effect: sources and inductors fix that voltage "
+                "at the operating point.",
+                f"v({t.nodes[node]})",
+            )
+    return state
+
+
+def _holdable(equations: Equations, nodes: list[int], resistances: Array) -> list[int]:
+    """Return those of the nodes whose steady voltage is not fixed by a source or another one."""
+    t, forest = equations.topology, Forest()
+    groups = t.connected(t.shorts(resistances, steady=True))
+    return [node for node in nodes if forest.join(int(groups[node]), int(groups[t.ground]))]
+
+
+def _solved(matrix: Sparse, rhs: Array) -> Array:
+    """Solve with one step of refinement, since conductances may span twenty decades."""
+    factors = SparseLU(sp.csr_array(matrix))
+    solution = factors.solve(rhs)
+    return solution + factors.solve(rhs - matrix @ solution)

@@ -1,0 +1,155 @@
+"""Find, from a circuit's graph alone, why its equations have no unique solution."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from switchmor.arrays import Array, Sparse
+from switchmor.circuits.elements import GROUND, Element
+from switchmor.circuits.notes import Notes, listing
+
+
+def graph(edges: Array, size: int) -> Sparse:
+    """Return the adjacency matrix of edges, shaped (count, 2)."""
+    return sp.csr_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(size, size))
+
+
+def components(edges: Array, size: int) -> Array:
+    """Return a label for each vertex that it shares with those that it is connected to."""
+    return connected_components(graph(edges, size), directed=False)[1]
+
+
+class Topology:
+    """Elements as edges between numbered nodes, of which ground is the last.
+
+    A mask selects among the elements. `resistances` is infinite for an open switch and zero for
+    an ideal closed one, and has an entry for each switch.
+    """
+
+    def __init__(self, elements: Iterable[Element]) -> None:
+        self.elements = list(elements)
+        names = dict.fromkeys(node for element in self.elements for node in element.nodes)
+        self.nodes = [*(name for name in names if name != GROUND), GROUND]
+        self.numbers = {name: k for k, name in enumerate(self.nodes)}
+        self.ground = len(self.nodes) - 1
+        padded = ((*element.nodes, *(GROUND,) * 4)[:4] for element in self.elements)
+        ends = np.array([self.numbers[node] for nodes in padded for node in nodes], dtype=int)
+        self.terminals, self.controls = ends.reshape(-1, 4)[:, :2], ends.reshape(-1, 4)[:, 2:]
+        self.values = np.array([element.value for element in self.elements])
+        self._kinds = np.array([ord(element.kind) for element in self.elements])
+        self.positions = {element.key: k for k, element in enumerate(self.elements)}
+        self.switches = self.chosen(self.of("s"))
+        self._sensed = np.zeros(len(self.elements), dtype=bool)
+        self._sensed[[self.positions[e.senses[0]] for e in self.chosen(self.of("fh"))]] = True
+
+    def of(self, kinds: str) -> Array:
+        """Return the mask of the elements with one of these letters."""
+        return np.isin(self._kinds, [ord(kind) for kind in kinds])
+
+    def chosen(self, mask: Array) -> list[Element]:
+        return [self.elements[k] for k in np.flatnonzero(mask)]
+
+    def connected(self, mask: Array) -> Array:
+        """Return a label for each node, shared by those that the selected elements join."""
+        return components(self.terminals[mask], len(self.nodes))
+
+    def shorts(self, resistances: Array, steady: bool = False) -> Array:
+        """Return the mask of the elements whose voltage does not depend on their own current."""
+        mask = self.of("vehl" if steady else "veh") | (self.of("rl") & (self.values == 0))
+        mask[self.of("s")] = resistances == 0
+        return mask
+
+    def fault(self, resistances: Array, held: Sequence[int] | None = None) -> str | None:
+        """Describe a floating node, a cutset of current sources or a loop of voltage sources.
+
+        With `held`, the nodes of given voltage, it is the operating point that is examined.
+        """
+        steady = held is not None
+        conducting = self.of("rlveh") | (self.of("c") & (self.values != 0) & (not steady))
+        conducting[self.of("s")] = np.isfinite(resistances)
+        ties = np.array([(node, self.ground) for node in held or ()], dtype=int).reshape(-1, 2)
+        # A group of nodes needs a way for current to leave, and something that fixes its voltage.
+        for others in (self.terminals[self.of("fg")], self.controls[self.of("eg")]):
+            edges = np.vstack([self.terminals[conducting], others, ties])
+            labels = components(edges, len(self.nodes))
+            if (astray := labels != labels[self.ground]).any():
+                return self._island(labels == labels[np.argmax(astray)], steady)
+        # A loop needs a voltage in it that can give way, and something that fixes its current.
+        shorts = self.shorts(resistances, steady)
+        for mask in (shorts & ~self.of("eh"), shorts & ~self._sensed):
+            if loop := self._loop(mask):
+                kinds = {element.kind for element in loop}
+                what = "voltage sources" + " and inductors" * ("l" in kinds)
+                what += " and closed switches" * ("s" in kinds) + " and shorts" * ("r" in kinds)
+                return f"there is a loop of {what}: {listing(element.label for element in loop)}"
+        return None
+
+    def note_loose_ends(self, watched: Collection[str], notes: Notes) -> None:
+        """Warn of nodes that only one terminal touches, which is what a misspelt name leaves."""
+        counts = Counter(node for element in self.elements for node in element.nodes)
+        for element in self.elements:
+            for node in element.nodes:
+                if counts[node] == 1 and node != GROUND and node not in watched:
+                    record = notes.add if element.kind in "veh" else notes.warn
+                    record(
+                        "Only one element touches the node {}. Check the spelling.",
+                        f"{node!r} of {element.label}",
+                    )
+
+    def _island(self, inside: Array, steady: bool) -> str:
+        names = [repr(self.nodes[k]) for k in np.flatnonzero(inside)]
+        nodes = f"node {names[0]}" if len(names) == 1 else f"nodes {listing(names)}"
+        crossing = inside[self.terminals].sum(axis=1) == 1
+        if sources := self.chosen(crossing & self.of("ifg")):
+            cut = listing(element.label for element in sources)
+            return f"a cutset of current sources, {cut}, leaves the {nodes} floating"
+        touching = self.chosen(
+            inside[self.terminals].any(axis=1) | inside[self.controls].any(axis=1)
+        )
+        return (
+            f"the {nodes} of {listing(element.label for element in touching)} "
+            f"{'is' if len(names) == 1 else 'are'} floating, "
+            f"with no {'DC ' * steady}path to ground (node 0)"
+        )
+
+    def _loop(self, mask: Array) -> list[Element]:
+        size, (members,) = len(self.nodes), np.nonzero(mask)
+        if len(members) == size - 1 - self.connected(mask).max():
+            return []
+        forest = Forest()
+        joined: dict[frozenset[int], int] = {}
+        for count, (a, b) in enumerate(self.terminals[members].tolist()):
+            if not forest.join(a, b):
+                tree = graph(self.terminals[members[:count]], size)
+                before, path = breadth_first_order(tree, a, directed=False)[1], [b]
+                while path[-1] != a:
+                    path.append(int(before[path[-1]]))
+                loop = [joined[frozenset(pair)] for pair in pairwise(path)]
+                return [self.elements[k] for k in sorted([*loop, members[count]])]
+            joined[frozenset((a, b))] = members[count]
+        return []
+
+
+class Forest:
+    """Sets of vertices that grow by joining."""
+
+    def __init__(self) -> None:
+        self._parents: dict[int, int] = {}
+
+    def join(self, a: int, b: int) -> bool:
+        """Join the sets of two vertices, and return whether they were apart."""
+        a, b = self._root(a), self._root(b)
+        if a != b:
+            self._parents[a] = b
+        return a != b
+
+    def _root(self, vertex: int) -> int:
+        parents = self._parents
+        while (parent := parents.get(vertex, vertex)) != vertex:
+            parents[vertex] = parents.get(parent, parent)
+            vertex = parents[vertex]
+        return vertex
