@@ -141,7 +141,7 @@ class _Sampler:
         try:
             together = self._all_at_once(probe)
             self.vectorized = together.shape == single.shape and np.allclose(
-                together, single, rtol=1e-12, atol=1e-12 * np.abs(single).max()
+                together, single, rtol=1e-12, atol=1e-12 * np.abs(np.nan_to_num(single)).max()
             )
         except Exception:  # whatever a function that takes only numbers makes of an array
             self.vectorized = False

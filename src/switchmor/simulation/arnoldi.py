@@ -11,6 +11,10 @@ from scipy.linalg.lapack import dtrsen
 from switchmor.arrays import EPS, Array
 from switchmor.decoupling.pencil import Pencil
 
+# The most blocks and vectors of a space. Beyond, two shorter steps cost less than one long one.
+MAX_BLOCKS = 56
+MAX_VECTORS = 336
+
 # What is left of a vector after orthogonalization is rounding below this share of it.
 DEFLATION = 1e-14
 
@@ -24,9 +28,10 @@ class KrylovSpace:
     The first `known` vectors have their images under K in the basis: ``K V[:known] = V H``.
     """
 
-    def __init__(self, pencil: Pencil, shift: float, start: Array, capacity: int) -> None:
+    def __init__(self, pencil: Pencil, shift: float, start: Array) -> None:
         self.pencil, self.shift = pencil, shift
-        rows = capacity + start.shape[1]
+        self.most_blocks = max(min(MAX_BLOCKS, MAX_VECTORS // start.shape[1]), 12)
+        rows = (self.most_blocks + 1) * start.shape[1]
         self.V = np.empty((rows, pencil.size))  # one vector in each row
         self.H = np.zeros((rows, rows))
         self.size = self.known = 0
@@ -90,6 +95,8 @@ def graded_inverse(K: Array) -> tuple[Array, Array]:
 
     In that form the rounding of the inverse's large entries never reaches the slow poles.
     """
+    if not len(K):
+        return K, K
     T, Q = scipy.linalg.schur(K)
     sizes = _eigenvalue_sizes(T)
     for level in (1e-3, 1e-6, 1e-9, 1e-12):

@@ -21,6 +21,10 @@ from switchmor.simulation.progress import Reporter
 # Up to this many states, dense exponentials are quicker than sparse solves.
 DENSE_STATES = 300
 
+# A dense flow keeps some sixty matrices. This limit on n^2, summed over the modes, holds them to
+# about a gigabyte.
+DENSE_ENTRIES = 2_000_000
+
 
 class FullPlant(Plant):
     """A decoupled system that starts from `x0`. Only what a run visits is ever computed."""
@@ -39,6 +43,7 @@ class FullPlant(Plant):
         self.report = Reporter(progress)
         self.decoupled = DecoupledSystem.of(system)
         self.orders = tuple(mode.size for mode in system.modes)
+        self._fits_densely = sum(size**2 for size in self.orders) <= DENSE_ENTRIES
         self._jumps: dict[tuple[int, int], Jump] = {}
 
     def feedthrough(self, mode: int) -> Array:
@@ -64,7 +69,7 @@ class FullPlant(Plant):
             state: Any = LinearOperator(
                 switch.R.shape, lambda z: new.project(switch.R @ z), dtype=float
             )
-            if max(switch.R.shape) <= DENSE_STATES:
+            if max(switch.R.shape) <= DENSE_STATES and self._fits_densely:
                 state = new.project(switch.R @ old.pencil.project(np.eye(old.pencil.size)))
             inputs = np.zeros((len(old.F), new.size, old.B.shape[1]))
             for order, F in enumerate(old.uncertain_F):
@@ -80,9 +85,14 @@ class FullPlant(Plant):
             raise InvalidValueError("States are recorded only for reduced models.")
         decoupled = self.decoupled.modes[mode]
         pencil = decoupled.pencil
+
+        def dense() -> Flow:
+            A = pencil.slow_solve(pencil.A @ pencil.project(np.eye(pencil.size)))
+            B = pencil.slow_solve(decoupled.B_slow)
+            return ExponentialFlow(A, B, decoupled.C_slow, terms, longest)
+
+        if not self._fits_densely:
+            return KrylovFlow(decoupled, self.tolerance, self.report, None)
         if pencil.size > DENSE_STATES:
-            return KrylovFlow(decoupled, self.tolerance, self.report)
-        A = pencil.slow_solve(pencil.A @ pencil.project(np.eye(pencil.size)))
-        return ExponentialFlow(
-            A, pencil.slow_solve(decoupled.B_slow), decoupled.C_slow, terms, longest
-        )
+            return KrylovFlow(decoupled, self.tolerance, self.report, dense)
+        return dense()

@@ -1,0 +1,120 @@
+"""One step of a large mode: a small model of it, advanced exactly, and an estimate of the error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from switchmor.arrays import EPS, Array
+from switchmor.decoupling.system import DecoupledMode
+from switchmor.model.chebyshev import shifted, up_to_last
+from switchmor.simulation.arnoldi import KrylovSpace, graded_inverse
+from switchmor.simulation.exponential import ExponentialFlow
+from switchmor.simulation.flow import Batch
+
+# An output is read from the state with about this relative error, however small it is itself.
+READING_NOISE = 1e-13
+
+# An oscillation too fast for a step can pass for a stiff pole that has died out. It shows in the
+# transient after the start or a kink, which is therefore checked too, this much more loosely.
+TRANSIENT_SLACK = 10.0
+
+
+class KrylovStep:
+    """The response over a batch of consecutive pieces, from a space that can be made larger.
+
+    After `refine`, `outputs` holds a row for each sample and one for the end.
+    """
+
+    def __init__(
+        self, mode: DecoupledMode, z: Array, batch: Batch, shift: float, oscillates: bool
+    ) -> None:
+        self._C, self._oscillates = mode.C_slow, oscillates
+        forces, batch = _input_directions(mode.B_slow, batch)
+        G = mode.pencil.solve(shift, forces) if forces.size else forces
+        self.space = KrylovSpace(mode.pencil, shift, np.column_stack([z, G]))
+        # The end counts as a sample, since those of the next step depend on it.
+        piece = np.append(batch.piece, len(batch.durations) - 1)
+        self._batch = replace(
+            batch, piece=piece, offset=np.append(batch.offset, batch.durations[-1])
+        )
+        self._probes = _probes(batch, oscillates)
+        starts = np.cumsum(batch.durations) - batch.durations
+        self.check_times = np.append(
+            starts[piece] + self._batch.offset, starts[self._probes[0]] + self._probes[1]
+        )
+
+    @property
+    def state(self) -> Array:
+        """The state at the end."""
+        return self._states[-1] @ self.space.V[: self.space.known]
+
+    def refine(self, blocks: int, tolerance: float, peaks: Array) -> Array:
+        """Solve with this many blocks, and return the error over the tolerance at `check_times`.
+
+        The state's error is relative to its size, and an output's to its own or earlier `peaks`.
+        """
+        space = self.space
+        while len(space.levels) < blocks and not space.invariant:
+            space.extend()
+        readout = self._C @ space.V[: space.known].T
+        self._states, self.outputs = states, outputs = self._respond(space.absorbing(), readout)
+        if space.invariant:
+            return np.full(len(self.check_times), 0 if np.isfinite(states).all() else np.inf)
+
+        other_states, other_outputs = self._respond(space.reflecting(-2), readout)
+        tiny = np.finfo(float).tiny
+        size = max(np.abs(states).max(), abs(space.start[0, 0]), tiny / tolerance)
+        allowed = tolerance * np.maximum(peaks, np.abs(outputs).max(axis=0))
+        allowed += READING_NOISE * size * np.linalg.norm(readout, axis=1) + tiny
+        drift = states.copy()
+        drift[:, : other_states.shape[1]] -= other_states
+        drift[:-1] /= TRANSIENT_SLACK if self._oscillates else np.inf
+        errors = np.append(
+            (np.abs(outputs - other_outputs) / allowed).max(axis=1),
+            np.linalg.norm(drift / size, axis=1) / tolerance,
+        )
+        return np.nan_to_num(errors, nan=np.inf)
+
+    def _respond(self, K: Array, readout: Array) -> tuple[Array, Array]:
+        """Return the coordinates at the probes and the outputs of the small model with this K."""
+        k, batch, shift = len(K), self._batch, self.space.shift
+        try:
+            Q, inverse = graded_inverse(K)
+        except (np.linalg.LinAlgError, ValueError):  # no answer, which counts as a large error
+            states = np.full((len(self._probes[0]), k), np.nan)
+            return states, np.full((len(batch.piece), len(readout)), np.nan)
+        start = Q.T @ self.space.start[:k]
+        A, B = shift * (np.eye(k) - inverse), shift * inverse @ start[:, 1:]
+        terms = up_to_last(np.abs(batch.derivatives).max(axis=0) > 0)
+        sweep = ExponentialFlow(A, B, readout[:, :k] @ Q, terms, batch.durations.max()).sweep(batch)
+        sweep.advance(start[:, 0], 0, len(batch.durations))
+        return sweep.states(*self._probes) @ Q.T, sweep.readings()
+
+
+def _input_directions(B: Array, batch: Batch) -> tuple[Array, Batch]:
+    """Return B and the batch for as few combinations of the inputs as carry all of them."""
+    orders = np.arange(batch.derivatives.shape[2])
+    powers = (batch.durations / batch.units)[:, None] ** orders / np.cumprod(
+        np.maximum(orders, 1.0)
+    )
+    terms = (batch.derivatives * powers[:, None]).swapaxes(0, 1).reshape(B.shape[1], -1)
+    sizes = np.abs(terms).max(axis=1)
+    live = (sizes > 0) & B.any(axis=0)
+    U, weights, _ = np.linalg.svd(terms[live] / sizes[live, None], full_matrices=False)
+    U = U[:, weights > 10 * EPS * weights.max(initial=0)]
+    combined = U.T @ (batch.derivatives[:, live] / sizes[live, None])
+    return B[:, live] @ (sizes[live, None] * U), replace(batch, derivatives=combined)
+
+
+def _probes(batch: Batch, transients: bool) -> tuple[Array, Array]:
+    """Return the pieces and offsets at which to look at the state. The last is the very end."""
+    piece, offset = np.arange(len(batch.durations)), batch.durations
+    if not transients:
+        return piece, offset
+    # Transients follow the start, and the largest changes of the input's value or slope.
+    scale = (batch.durations.mean() / batch.units)[:, None, None] ** np.arange(2)
+    ends = shifted(batch.derivatives, batch.durations / batch.units)[:, :, :2]
+    changes = (batch.derivatives[:, :, :2] * scale)[1:] - (ends * scale)[:-1]
+    roughest = np.append(0, 1 + np.argsort(np.abs(changes).sum(axis=(1, 2)))[-3:])
+    early = np.outer(batch.durations[roughest], 0.25 ** np.arange(1, 17))
+    return np.append(np.repeat(roughest, early.shape[1]), piece), np.append(early, offset)
