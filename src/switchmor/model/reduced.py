@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from switchmor.arrays import Array
+from switchmor.errors import MissingDependencyError
 from switchmor.model.realization import Jump, Realization, ReducedMode
+from switchmor.model.switching import Switching
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +84,29 @@ class ReducedSystem:
     def gramian_error(self) -> float:
         """The estimated relative error of the Gramians."""
         return self.balancing.gramian_error
+
+    def plot(self, *, figure: Any = None) -> Any:
+        """Draw the singular values, and return the Matplotlib figure."""
+        from switchmor.report.plots import plot_singular_values
+
+        return plot_singular_values(self, figure=figure)
+
+    def plot_error(self, switching: Switching | None, u: Any, t: Any, *, figure: Any = None) -> Any:
+        """Draw the estimated error in one scenario against the order, and return the figure."""
+        from switchmor.report.plots import plot_error
+
+        return plot_error(self, switching, u, t, figure=figure)
+
+    def to_pandas(self) -> Any:
+        """Return the singular values as a DataFrame: states from 1 on, and a column per mode."""
+        try:
+            import pandas
+        except ImportError:
+            raise MissingDependencyError(
+                "to_pandas needs pandas. Install it with: pip install pandas"
+            ) from None
+        columns = [pandas.Series(s, range(1, len(s) + 1)) for s in self.hankel_singular_values]
+        return pandas.concat(columns, axis=1, keys=self.mode_names).rename_axis("state")
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,83 @@
+"""A validation as one HTML page that needs no other file."""
+
+import base64
+import io
+from importlib.resources import files
+
+import jinja2
+from matplotlib.figure import Figure
+
+from switchmor import __version__
+from switchmor.analysis.validation import Validation
+from switchmor.errors import SwitchmorError
+from switchmor.model.reduced import ReducedSystem
+from switchmor.model.system import SwitchedSystem
+from switchmor.report.plots import plot_comparison, plot_error, plot_singular_values
+from switchmor.report.summary import (
+    counted,
+    factor,
+    full_summary,
+    reduced_summary,
+    scientific,
+    validation_summary,
+)
+
+# Only this many scenarios are drawn, the worst first. The table lists all.
+MAX_SCENARIOS_DRAWN = 5
+
+_DOTS_PER_INCH = 160
+
+
+def validation_page(
+    fom: SwitchedSystem,
+    rom: ReducedSystem,
+    validation: Validation,
+    *,
+    fom_name: str,
+    rom_name: str,
+    notes: list[str],
+) -> str:
+    """Return the page. Every name and note is escaped."""
+    ranked = sorted(enumerate(validation.comparisons, 1), key=lambda item: -item[1].relative_error)
+    scenarios = [
+        (
+            number,
+            comparison,
+            _image(plot_comparison(comparison.full, comparison.reduced, figure=Figure())),
+        )
+        for number, comparison in ranked[:MAX_SCENARIOS_DRAWN]
+    ]
+    worst, curve, no_curve = validation.worst, None, None
+    try:
+        curve = _image(
+            plot_error(rom, worst.switching, worst.inputs, worst.full.time, figure=Figure())
+        )
+    except SwitchmorError as error:
+        no_curve = str(error)
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"scientific": scientific, "factor": factor, "counted": counted}
+    template = files("switchmor.report").joinpath("validation.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(
+        version=__version__,
+        fom_name=fom_name,
+        rom_name=rom_name,
+        rom=rom,
+        notes=notes,
+        validation=validation,
+        errors=validation_summary(validation),
+        full=full_summary(fom),
+        reduced=reduced_summary(rom),
+        scenarios=scenarios,
+        singular_values=_image(plot_singular_values(rom, figure=Figure())),
+        curve=curve,
+        no_curve=no_curve,
+    )
+
+
+def _image(figure: Figure) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH)
+    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

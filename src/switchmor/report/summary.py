@@ -1,0 +1,173 @@
+"""What there is to say about a model or a validation: as data for scripts, and as text."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from switchmor.analysis.stability import stability
+from switchmor.decoupling.structure import analyze
+from switchmor.model.reduced import ReducedSystem
+from switchmor.model.switching import Switching
+from switchmor.model.system import SwitchedSystem
+
+if TYPE_CHECKING:
+    from switchmor.analysis.validation import Validation
+
+MAX_NAMES_SHOWN = 12
+
+SINGULAR_VALUE_CAUTION = "The singular values (sv) rank the states. They are not the error."
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`data` has JSON types and full precision. The facts and the table are rounded, to be read."""
+
+    data: dict[str, Any]
+    facts: dict[str, str]
+    header: list[str]
+    rows: list[list[str]]
+    remarks: tuple[str, ...] = ()
+
+
+def full_summary(system: SwitchedSystem) -> Summary:
+    """Describe the structure of a full model."""
+    modes = analyze(system).modes
+    at_rest = system.initial_state is None
+    data = {"kind": "full", **_signals(system), "starts_at_rest": at_rest}
+    data["modes"] = [asdict(mode) for mode in modes]
+    facts = {"Model": f"full, {counted(len(modes), 'mode')}", **_signal_facts(system)}
+    if not at_rest:
+        facts["Start"] = "from an initial state"
+    header = ["mode", "states", "index", "finite eigenvalues", "input derivatives", "impulses"]
+    rows = [
+        [
+            mode.name,
+            f"{mode.size:,}",
+            str(mode.index),
+            f"{mode.dynamic_order:,}",
+            str(mode.input_derivatives),
+            "possible" if mode.impulsive else "no",
+        ]
+        for mode in modes
+    ]
+    return Summary(data, facts, header, rows)
+
+
+def reduced_summary(
+    rom: ReducedSystem, switching: Switching | None = None, period: float | None = None
+) -> Summary:
+    """Describe a reduced model, with its growth under a periodic signal if one is given."""
+    found = stability(rom, switching, period=period)
+    modes = list(
+        zip(rom.mode_names, rom.full_sizes, rom.orders, rom.hankel_singular_values, strict=True)
+    )
+    data = {
+        "kind": "reduced",
+        **_signals(rom),
+        "method": rom.method,
+        "dwell_time": rom.dwell_time,
+        "shift": rom.balancing.shift,
+        "gramian_tolerance": rom.balancing.gramian_tolerance,
+        "gramian_error": rom.gramian_error,
+        "orders": list(rom.orders),
+        "modes": [
+            {"name": name, "size": size, "order": order, "hankel_singular_values": values.tolist()}
+            for name, size, order, values in modes
+        ],
+        "stability": found.to_dict(),
+        "notes": list(rom.notes),
+    }
+
+    facts = {"Model": f"reduced, {counted(len(modes), 'mode')}", **_signal_facts(rom)}
+    facts["Method"] = rom.method
+    if rom.method == "coupled" and rom.dwell_time is not None:
+        facts["Method"] += f", tuned to a dwell time of {rom.dwell_time:.3g}"
+    if rom.balancing.shift:
+        facts["Method"] += f", shifted by {rom.balancing.shift:.3g}"
+    facts["Gramian error"] = (
+        f"{scientific(rom.gramian_error)} (relative, estimated; "
+        f"the tolerance was {scientific(rom.balancing.gramian_tolerance)})"
+    )
+    safe = "none" if found.dwell_time is None else f"{found.dwell_time:.3g}"
+    facts["Safe dwell time"] = f"{safe}. {found.dwell_time_basis}"
+    if found.growth_factor is not None:
+        verdict = "stable" if found.growth_factor < 1 else "not stable"
+        facts["Growth"] = f"{found.growth_factor:.6g} per period of {found.period:.6g} ({verdict})"
+
+    header = ["mode", "states", "order", "first sv", "last kept", "first dropped"]
+    header.append("rightmost eigenvalue")
+    rows = [
+        [
+            name,
+            f"{size:,}",
+            str(order),
+            *(
+                scientific(values[k] if 0 <= k < len(values) else None)
+                for k in (0, order - 1, order)
+            ),
+            _eigenvalue(pole),
+        ]
+        for (name, size, order, values), pole in zip(
+            modes, found.rightmost_eigenvalues, strict=True
+        )
+    ]
+    return Summary(data, facts, header, rows, (SINGULAR_VALUE_CAUTION, *rom.notes))
+
+
+def validation_summary(validation: "Validation") -> Summary:
+    """Describe how a reduced model compares with the full one, with a row for each scenario."""
+    comparisons = validation.comparisons
+    facts = {
+        "Relative error": scientific(validation.relative_error)
+        + (f", the worst of {len(comparisons)} scenarios" if len(comparisons) > 1 else ""),
+        "Speed-up": factor(validation.speedup),
+    }
+    header = ["scenario", "relative error", "error", "estimate", "bound", "impulse error"]
+    header += ["full (s)", "reduced (s)"]
+    rows = [
+        [
+            str(number),
+            *map(scientific, (c.relative_error, c.error, c.estimate, c.bound)),
+            scientific(c.impulse_error if c.full.impulses or c.reduced.impulses else None),
+            f"{c.full_seconds:.3g}",
+            f"{c.reduced_seconds:.3g}",
+        ]
+        for number, c in enumerate(comparisons, 1)
+    ]
+    report = validation.worst.report
+    remarks = (
+        "Error, estimate and bound are absolute L2 norms of the outputs, without their impulses.",
+        f"Estimate: {report.estimate_basis}",
+        f"Bound: {report.bound_basis}",
+    )
+    return Summary(validation.to_dict(), facts, header, rows, remarks)
+
+
+def scientific(value: float | None) -> str:
+    """Write a figure in three digits, and a dash for one that does not exist."""
+    return "-" if value is None else "0" if value == 0 else f"{value:.2e}"
+
+
+def factor(value: float) -> str:
+    """Write a ratio, such as a speed-up."""
+    return f"{value:,.0f} times" if value >= 10 else f"{value:.2g} times"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _signals(model: SwitchedSystem | ReducedSystem) -> dict[str, list[str]]:
+    return {"input_names": list(model.input_names), "output_names": list(model.output_names)}
+
+
+def _signal_facts(model: SwitchedSystem | ReducedSystem) -> dict[str, str]:
+    return {
+        label: ", ".join(names[:MAX_NAMES_SHOWN])
+        + (f", ... ({len(names):,} in all)" if len(names) > MAX_NAMES_SHOWN else "")
+        for label, names in (("Inputs", model.input_names), ("Outputs", model.output_names))
+    }
+
+
+def _eigenvalue(z: complex | None) -> str:
+    return "-" if z is None else f"{z.real:.4g}" + (f" ± {abs(z.imag):.4g}i" if z.imag else "")
