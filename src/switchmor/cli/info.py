@@ -1,0 +1,68 @@
+"""switchmor info"""
+
+from typing import Annotated
+
+from typer import Option
+
+import switchmor as sm
+from switchmor.cli import options, terminal
+from switchmor.errors import InvalidValueError
+
+
+def info(
+    models: options.Models,
+    switching: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A periodic signal, for a reduced model's growth per period."),
+    ] = None,
+    first_mode: options.FirstMode = None,
+    period: Annotated[
+        float | None,
+        Option(
+            metavar="TIME",
+            callback=options.positive,
+            help="The period of that signal, if the table does not repeat.",
+        ),
+    ] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw a reduced model's singular values.")
+    ] = None,
+    outputs: options.Outputs = None,
+    ideal_switches: options.IdealSwitches = False,
+    until: options.NetlistUntil = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show a model's structure, or its orders and stability."""
+    from switchmor.cli.destinations import Destinations, save_plot
+    from switchmor.cli.sources import ModelOptions
+    from switchmor.report.summary import counted, full_summary, reduced_summary
+
+    destinations = Destinations({"--plot": plot})
+    destinations.spare([switching])
+    source = ModelOptions(models, outputs, ideal_switches, until).read_alone(destinations)
+    model = source.model
+    if isinstance(model, sm.ReducedSystem):
+        signal = None
+        if switching is not None:
+            signal = sm.read_switching(switching, model, first_mode=first_mode)
+        summary = reduced_summary(model, signal, period)
+        if plot is not None:
+            from switchmor.report.plots import plot_singular_values
+
+            save_plot(plot, plot_singular_values, model)
+    elif (switching, period, plot) != (None, None, None):
+        raise InvalidValueError(
+            "--switching, --period and --plot describe a reduced model, and this is a full one. "
+            "Run 'switchmor reduce' first."
+        )
+    else:
+        with terminal.working("Decoupling the modes"):
+            summary = full_summary(model)
+    if source.circuit is not None:
+        intervals, stop = len(source.circuit.switching.times), float(source.circuit.time[-1])
+        summary.data.update(intervals=intervals, until=stop)
+        summary.facts["Switching"] = f"{counted(intervals, 'interval')}, until {stop:g}"
+    if as_json:
+        terminal.show_json(summary.data)
+    else:
+        terminal.show(summary)

@@ -1,0 +1,81 @@
+"""The ``switchmor`` command.
+
+The modules of the commands import NumPy and the rest of the library only inside their functions,
+so that help and mistakes in the arguments are answered at once.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from switchmor import __version__
+from switchmor.cli import terminal
+from switchmor.cli.demo import demo
+from switchmor.cli.export import export
+from switchmor.cli.info import info
+from switchmor.cli.reduce import reduce
+from switchmor.cli.simulate import simulate
+from switchmor.cli.sweep import sweep
+from switchmor.cli.validate import validate
+from switchmor.errors import SwitchmorError
+
+USER_ERROR = 2
+INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+for _command in (demo, info, reduce, simulate, validate, sweep, export):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"switchmor {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _switchmor(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Reduce and simulate large switched descriptor systems. Start with 'switchmor demo'."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default that of ``sys.argv``, and return its exit status."""
+    try:
+        with terminal.session():
+            status = _run(arguments)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except SwitchmorError as error:
+        message = str(error)
+    except MemoryError:
+        message = "The memory that is free does not suffice. Try a lower order or fewer samples."
+    except OSError as error:  # the library names its own files, so this is mostly standard output
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        if isinstance(error, BrokenPipeError):
+            return 1
+        message = f"Reading or writing failed: {error}."
+    terminal.say(f"error: {message}")
+    return USER_ERROR
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        typer.main.get_command(app).main(arguments, prog_name="switchmor")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0

@@ -1,0 +1,113 @@
+"""Results go to standard output. Progress, notes and errors go to standard error."""
+
+import io
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from switchmor.errors import SwitchmorWarning
+
+if TYPE_CHECKING:
+    from switchmor.report.summary import Summary
+
+# Where standard error is a log and no terminal, progress takes at most one line this often.
+LOG_SECONDS = 5.0
+
+# What the running command has noted so far.
+notes: list[str] = []
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """Show warnings as notes, and let no name fail to print."""
+    notes.clear()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SwitchmorWarning)
+        warnings.showwarning = lambda message, *_, **__: note(str(message))
+        yield
+
+
+def say(text: str) -> None:
+    """Write to standard error."""
+    print("\n".join(map(_printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def note(text: str) -> None:
+    """Tell the user, once, about something that qualifies the result."""
+    if text not in notes:
+        notes.append(text)
+        say(f"note: {text}")
+
+
+@contextmanager
+def working(task: str, *, animate: bool = True) -> Iterator[Callable[[str], None]]:
+    """Give a progress callback: one changing line on a terminal, and otherwise a sparse log."""
+    if animate and sys.stderr.isatty():
+        from rich.console import Console
+        from rich.live import Live
+        from rich.spinner import Spinner
+        from rich.text import Text
+
+        spinner = Spinner("line", Text(task))
+        # The file is named, since Live replaces sys.stderr to keep notes above the spinner.
+        console = Console(file=sys.stderr)
+        with Live(spinner, console=console, transient=True, redirect_stdout=False):
+            yield lambda line: spinner.update(text=Text(_printable(f"{task}: {line}")))
+        return
+    last = time.monotonic()
+
+    def log(line: str) -> None:
+        nonlocal last
+        if time.monotonic() >= last + LOG_SECONDS:
+            last = time.monotonic()
+            say(f"{task}: {line}")
+
+    yield log
+
+
+def show(summary: "Summary") -> None:
+    """Print a summary for people."""
+    lines = aligned([[f"{label}:", text] for label, text in summary.facts.items()], text_columns=2)
+    lines += ["", *aligned([summary.header, *summary.rows])] if summary.rows else []
+    lines += ["", *map(_printable, summary.remarks)] if summary.remarks else []
+    print("\n".join(lines))
+
+
+def show_json(data: dict[str, Any]) -> None:
+    """Print one JSON object, with the notes. A number that is not finite becomes null."""
+    all_notes = list(dict.fromkeys([*data.get("notes", ()), *notes]))
+    print(json.dumps(_finite(data | {"notes": all_notes}), allow_nan=False))
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
+    """Return the lines of a table, with text flush left and numbers flush right."""
+    from rich.cells import cell_len
+
+    cells = [[_printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def padded(cell: str, column: int) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < text_columns else space + cell
+
+    return ["  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in cells]
+
+
+def _printable(text: str) -> str:
+    """Spell out control characters, which in a name could steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
