@@ -4,6 +4,7 @@ The modules of the commands import NumPy and the rest of the library only inside
 so that help and mistakes in the arguments are answered at once.
 """
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -53,6 +54,8 @@ def _switchmor(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default that of ``sys.argv``, and return its exit status."""
+    # The caller may have closed either.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     try:
         with terminal.session():
             status = _run(arguments)

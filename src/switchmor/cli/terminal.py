@@ -3,11 +3,13 @@
 import io
 import json
 import math
+import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from switchmor.errors import SwitchmorWarning
@@ -21,22 +23,34 @@ LOG_SECONDS = 5.0
 # What the running command has noted so far.
 notes: list[str] = []
 
+_interrupted = threading.Event()
+
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Show warnings as notes, and let no name fail to print."""
+    """Show warnings as notes, let no name fail to print, and listen for Ctrl-C."""
     notes.clear()
+    _interrupted.clear()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _interrupt))
         warnings.simplefilter("always", SwitchmorWarning)
         warnings.showwarning = lambda message, *_, **__: note(str(message))
         yield
 
 
+def _interrupt(*_: Any) -> None:
+    _interrupted.set()
+    raise KeyboardInterrupt
+
+
 def say(text: str) -> None:
     """Write to standard error."""
-    print("\n".join(map(_printable, text.split("\n"))), file=sys.stderr, flush=True)
+    # Whole lines in one write: under a spinner, Rich would read an unfinished one as markup.
+    sys.stderr.write("".join(f"{_printable(line)}\n" for line in text.split("\n")))
 
 
 def note(text: str) -> None:
@@ -49,27 +63,39 @@ def note(text: str) -> None:
 @contextmanager
 def working(task: str, *, animate: bool = True) -> Iterator[Callable[[str], None]]:
     """Give a progress callback: one changing line on a terminal, and otherwise a sparse log."""
-    if animate and sys.stderr.isatty():
-        from rich.console import Console
-        from rich.live import Live
-        from rich.spinner import Spinner
-        from rich.text import Text
+    with _spinner(task) if animate and sys.stderr.isatty() else nullcontext(_log()) as display:
 
-        spinner = Spinner("line", Text(task))
-        # The file is named, since Live replaces sys.stderr to keep notes above the spinner.
-        console = Console(file=sys.stderr)
-        with Live(spinner, console=console, transient=True, redirect_stdout=False):
-            yield lambda line: spinner.update(text=Text(_printable(f"{task}: {line}")))
-        return
+        def progress(line: str) -> None:
+            if _interrupted.is_set():  # Ctrl-C itself reaches only the main thread
+                raise KeyboardInterrupt
+            display(f"{task}: {line}")
+
+        yield progress
+
+
+@contextmanager
+def _spinner(task: str) -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+    from rich.text import Text
+
+    spinner = Spinner("line", Text(task))
+    # The file is named, since Live replaces sys.stderr to keep notes above the spinner.
+    with Live(spinner, console=Console(file=sys.stderr), transient=True, redirect_stdout=False):
+        yield lambda line: spinner.update(text=Text(_printable(line)))
+
+
+def _log() -> Callable[[str], None]:
     last = time.monotonic()
 
     def log(line: str) -> None:
         nonlocal last
         if time.monotonic() >= last + LOG_SECONDS:
             last = time.monotonic()
-            say(f"{task}: {line}")
+            say(line)
 
-    yield log
+    return log
 
 
 def show(summary: "Summary") -> None:

@@ -78,7 +78,7 @@ def reduced_summary(
     }
 
     facts = {"Model": f"reduced, {counted(len(modes), 'mode')}", **_signal_facts(rom)}
-    facts["Method"] = rom.method
+    facts["Method"] = rom.method if len(modes) > 1 else "balanced truncation"
     if rom.method == "coupled" and rom.dwell_time is not None:
         facts["Method"] += f", tuned to a dwell time of {rom.dwell_time:.3g}"
     if rom.balancing.shift:
@@ -87,8 +87,11 @@ def reduced_summary(
         f"{scientific(rom.gramian_error)} (relative, estimated; "
         f"the tolerance was {scientific(rom.balancing.gramian_tolerance)})"
     )
-    safe = "none" if found.dwell_time is None else f"{found.dwell_time:.3g}"
-    facts["Safe dwell time"] = f"{safe}. {found.dwell_time_basis}"
+    if len(modes) == 1:
+        facts["Stable"] = "yes" if found.stable else "no, the state does not decay"
+    else:
+        safe = "none" if found.dwell_time is None else f"{found.dwell_time:.3g}"
+        facts["Safe dwell time"] = f"{safe}. {found.dwell_time_basis}"
     if found.growth_factor is not None:
         verdict = "stable" if found.growth_factor < 1 else "not stable"
         facts["Growth"] = f"{found.growth_factor:.6g} per period of {found.period:.6g} ({verdict})"
