@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from switchmor.model.system import SwitchedSystem as SwitchedSystem
     from switchmor.reduction.reduce import reduce as reduce
     from switchmor.simulation.frequency import frequency_response as frequency_response
+    from switchmor.simulation.many import Failure as Failure
     from switchmor.simulation.many import simulate_many as simulate_many
     from switchmor.simulation.simulate import simulate as simulate
 
@@ -55,6 +56,7 @@ _HOMES = {
     "solve_generalized_lyapunov": "lyapunov.stationary",
     "simulate": "simulation.simulate",
     "simulate_many": "simulation.many",
+    "Failure": "simulation.many",
     "frequency_response": "simulation.frequency",
     "reduce": "reduction.reduce",
     "estimate_error": "analysis.estimate",

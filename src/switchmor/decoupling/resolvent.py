@@ -60,8 +60,7 @@ class Resolvent:
             return 0
         equations = sum(abs(term.matrix) for term in self._form.series.values())
         # A probe in the units of the equations, so that none of them drowns the others.
-        probe = np.random.default_rng(0).uniform(1, 2, (self._size, 1))
-        probe = Uncertain.exact(equations @ probe)
+        probe = Uncertain.exact(equations @ np.random.default_rng(0).uniform(1, 2, (self._size, 1)))
         for e in range(max(self._form.left) + max(self._form.right), 0, -1):
             if self.coefficient(e, probe).significant().any():
                 return e + 1

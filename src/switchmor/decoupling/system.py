@@ -125,7 +125,7 @@ class DecoupledSystem:
                     old.uncertain_F[order].mapped(rows[k].as_matrix().T).significant()
                 )
             live = state.any(axis=(1, 2)) | inputs.any(axis=(1, 2, 3))
-            count = len(np.trim_zeros(live, "b"))
+            count = np.flatnonzero(live).max(initial=-1) + 1
             self._switches[source, target] = Switch(R, state[:count], inputs[:count])
         return self._switches[source, target]
 

@@ -57,7 +57,7 @@ class SparseLU:
             rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
         )
         block += FLOOR * abs(block).max(axis=0)
-        solution = self._factors.solve(block, "T" if transposed else "N")
+        solution = self._factors.solve(block, "T") if transposed else self._factors.solve(block)
         magnitude = abs(solution)
         solution[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
         solution *= after[:, None]

@@ -122,9 +122,7 @@ class Basis:
     def _append(self, block: Array) -> None:
         old, size = len(self), self.pencil.size
         if not isinstance(self._rows, slice):
-            live = block.any(axis=1)
-            live[self._rows] = False
-            added = np.flatnonzero(live)
+            added = np.setdiff1d(np.flatnonzero(block.any(axis=1)), self._rows, assume_unique=True)
             if 2 * (len(self._rows) + len(added)) > size:
                 self._values, self._rows = self._spread(self._values), slice(None)
             else:

@@ -10,8 +10,7 @@ from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.scaling import reciprocal
 from switchmor.lyapunov.basis import Basis
-from switchmor.lyapunov.projected import StableForm
-from switchmor.lyapunov.spectrum import NEAR_ZERO, damping_shifts, fastest_rate
+from switchmor.lyapunov.spectrum import NEAR_ZERO, RitzPairs, damping_shifts, fastest_rate
 
 # Pencils with no more finite eigenvalues than this start with a complete basis: the dense path.
 DENSE_ORDER = 300
@@ -99,7 +98,7 @@ class Projection:
                 images = pencil.project_equations(S @ others[j].basis.columns(start, start + PANEL))
                 N[:, start : start + PANEL] = basis.tested(images)
 
-    def defect(self, form: StableForm, shift: float, others: Sequence["Projection"]) -> Defect:
+    def defect(self, ritz: RitzPairs, others: Sequence["Projection"]) -> Defect:
         """Sketch the residual with random vectors.
 
         An error e at the Ritz value theta leaves a residual of at least ``(a - Re theta) e``,
@@ -108,10 +107,10 @@ class Projection:
         basis, pencil, size = self.basis, self.equation.pencil, self.equation.pencil.size
         if basis.complete:
             return Defect(0.0, np.zeros((size, 0)))
-        slowest, gains = self._gains(form, shift)
+        slowest = ritz.slowest_decay or self._near_zero
         root = np.sqrt(basis.metric.weights)[:, None]
         draws = self._random.standard_normal((len(basis), self._width))
-        inside = form.schur.vectors @ (gains[:, None] * draws)
+        inside = ritz.vectors @ (ritz.gains[:, None] * draws)
         probe = root * (self._random.standard_normal((size, self._width)) / (2 * slowest))
         probe += basis.metric.test(basis.combine(inside - basis.inner(pencil.E.T @ probe)))
         image = pencil.A @ basis.combine(self.Y @ inside) + self._forcing(probe, others)
@@ -128,26 +127,24 @@ class Projection:
         scale = float(np.linalg.norm(self.Y))
         return Defect(error / scale if scale else np.inf, image @ rotation[:, -count:])
 
-    def expand(
-        self, directions: Array, form: StableForm, shift: float, others: Sequence["Projection"]
-    ) -> Array:
+    def expand(self, directions: Array, ritz: RitzPairs, others: Sequence["Projection"]) -> Array:
         """Return new basis vectors: ADI steps on the residual, with shifts where the error sits."""
         basis, pencil = self.basis, self.equation.pencil
         if not len(basis):
-            first = pencil.solve(shift or self._near_zero, directions)
+            first = pencil.solve(ritz.shift or self._near_zero, directions)
             return np.hstack([pencil.slow_solve(directions), first])
         probe = basis.metric.weights[:, None] * directions
         probe -= basis.metric.test(basis.combine(basis.inner(pencil.E.T @ probe)))
         inside = self.Y @ basis.inner(pencil.A.T @ probe) + basis.tested(
             self._forcing(probe, others)
         )
-        errors = np.linalg.norm(form.schur.vectors.T @ inside, axis=1) * self._gains(form, shift)[1]
+        errors = np.linalg.norm(ritz.vectors.T @ inside, axis=1) * ritz.gains
         errors = (errors * reciprocal(errors.max(keepdims=True))) ** 2 + 1e-30
 
         blocks = []
         solves = max(2, self._budget // directions.shape[1])
-        for pole in damping_shifts(form.schur.eigenvalues, errors, solves):
-            x = pencil.solve(shift + pole, directions)
+        for pole in damping_shifts(ritz.values, errors, solves):
+            x = pencil.solve(ritz.shift + pole, directions)
             if pole.imag:
                 blocks += [x.real, x.imag]
                 x = 2 * (x.real + pole.real / pole.imag * x.imag)
@@ -159,11 +156,6 @@ class Projection:
     @property
     def _budget(self) -> int:
         return max(8, int(GROWTH * len(self.basis)))
-
-    def _gains(self, form: StableForm, shift: float) -> tuple[float, Array]:
-        decay = -np.diag(form.schur.T)
-        slowest = float(decay.min()) if len(decay) else shift or self._near_zero
-        return slowest, 1 / (slowest + decay)
 
     def _pulled_back(self, block: Array) -> Array:
         """Return ``Pi_l^T block``."""

@@ -14,6 +14,7 @@ from switchmor.linalg.sylvester import semidefinite_factor
 from switchmor.lyapunov.basis import Basis
 from switchmor.lyapunov.equation import Equation, Projection
 from switchmor.lyapunov.projected import ProjectedEquations, StableForm
+from switchmor.lyapunov.spectrum import RitzPairs
 
 # Limits of one basis: beyond them the dense algebra, or the memory (2 GB), gets out of hand.
 MAX_VECTORS = 1500
@@ -49,10 +50,14 @@ class GalerkinSolver:
 
     The bases do not depend on the shift, so it may be raised after an error, and nothing is lost.
     `error` is an estimate of the relative error in the Frobenius norm, not a bound.
+    For a Markov jump system, ``rates[i, j]`` is the rate in the coupling from j to i. It serves
+    only to speed up fast switching.
     """
 
-    def __init__(self, equations: Sequence[Equation], shift: float = 0.0) -> None:
-        self._equations = equations
+    def __init__(
+        self, equations: Sequence[Equation], shift: float = 0.0, rates: Array | None = None
+    ) -> None:
+        self._equations, self._rates = equations, rates
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
         self._solved_shift = shift
@@ -81,7 +86,9 @@ class GalerkinSolver:
             if change is None:
                 for part, Y in zip(parts, equations.partial_sum(sweeps=8), strict=True):
                     part.Y = Y
-            defects = [p.defect(f, self.shift, parts) for p, f in zip(parts, forms, strict=True)]
+            amplification = equations.amplification([part.Y for part in parts])
+            spectra = [RitzPairs.effective(f.schur, self.shift, amplification) for f in forms]
+            defects = [part.defect(ritz, parts) for part, ritz in zip(parts, spectra, strict=True)]
             outside = max(defect.error for defect in defects)
             changes.append(np.inf if change is None else change)
             # In a stiff equation the residual ends in rounding noise that causes no error.
@@ -95,8 +102,10 @@ class GalerkinSolver:
             if error > goal and not stalled:
                 wanted = [defect.error > max(goal, 1e-3 * outside) for defect in defects]
                 work = [
-                    (part, part.expand(defect.directions, form, self.shift, parts))
-                    for part, defect, form, want in zip(parts, defects, forms, wanted, strict=True)
+                    (part, part.expand(defect.directions, ritz, parts))
+                    for part, defect, ritz, want in zip(
+                        parts, defects, spectra, wanted, strict=True
+                    )
                     if want and len(part.basis) < max_vectors and part.basis.entries < MAX_ENTRIES
                 ]
                 if sum(self._extend(*work.pop()) for _ in range(len(work))):
@@ -119,7 +128,7 @@ class GalerkinSolver:
             for part in parts
         ]
         sources = [part.basis.tested(part.equation.G) for part in parts]
-        return forms, ProjectedEquations(forms, couplings, sources)
+        return forms, ProjectedEquations(forms, couplings, sources, self._rates)
 
     def _require_spurious(self, position: int, form: StableForm) -> None:
         """Raise if an unstable Ritz value is an eigenvalue, and no artefact of the projection."""

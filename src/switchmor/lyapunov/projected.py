@@ -7,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from switchmor.arrays import EPS, Array
 from switchmor.linalg.sylvester import SchurForm
+from switchmor.lyapunov.averaging import AveragedSystem
 
 # A solution this much larger than one sweep's is that of a singular equation, or as good as one.
 MAX_AMPLIFICATION = 1e7
@@ -45,6 +46,7 @@ class ProjectedEquations:
         forms: Sequence[StableForm],
         couplings: Sequence[Sequence[tuple[int, Array]]],
         sources: Sequence[Array],
+        rates: Array | None,
     ) -> None:
         self._forms, self._couplings = forms, couplings
         self._constants = [g @ g.T for g in sources]
@@ -53,6 +55,9 @@ class ProjectedEquations:
             [(j, Z[i].T @ N @ Z[j]) for j, N in row] for i, row in enumerate(couplings)
         ]
         self.coupled = any(couplings)
+        self._averaged = None
+        if rates is not None and AveragedSystem.exists(rates):
+            self._averaged = AveragedSystem([form.schur.T for form in forms], self._rotated, rates)
 
     def partial_sum(self, sweeps: int) -> list[Array]:
         """Return the first steps of the stationary iteration, which always are semidefinite."""
@@ -61,6 +66,13 @@ class ProjectedEquations:
         for _ in range(sweeps):
             X = self._sweep(X, constants)
         return self._unrotated(X)
+
+    def amplification(self, Y: Sequence[Array]) -> float:
+        """Return how much larger the couplings make the solution Y than a single sweep does."""
+        if not self.coupled:
+            return 1.0
+        pairs = zip(Y, self.partial_sum(sweeps=1), strict=True)
+        return max(1.0, min((_norm(y) / _norm(x) for y, x in pairs if x.any()), default=1.0))
 
     def correction(self, Y: Sequence[Array], tolerance: float) -> list[Array] | None:
         """Return what Y lacks, to a relative tolerance, or None if GMRES does not find it.
@@ -90,7 +102,8 @@ class ProjectedEquations:
             return [scale * part.reshape(like.shape) for part, scale, like in parts]
 
         def operator(x: Array) -> Array:
-            return x - packed(self._sweep(unpacked(x), [np.zeros_like(X) for X in first]))
+            X = self._with_coarse_correction(unpacked(x))
+            return packed(X) - packed(self._sweep(X, [np.zeros_like(part) for part in X]))
 
         rhs = packed(first)
         if not rhs.any():
@@ -102,9 +115,20 @@ class ProjectedEquations:
             restart=GMRES_RESTART,
             maxiter=GMRES_CYCLES,
         )
-        if failed or not _norm(x) <= MAX_AMPLIFICATION * _norm(rhs):
+        X = self._with_coarse_correction(unpacked(x))
+        if failed or not _norm(packed(X)) <= MAX_AMPLIFICATION * _norm(rhs):
             return None
-        return self._unrotated(unpacked(x))
+        return self._unrotated(X)
+
+    def _with_coarse_correction(self, step: list[Array]) -> list[Array]:
+        """Add to the step of one sweep what the averaged system makes of the defect it leaves."""
+        if self._averaged is None:
+            return step
+        defects = [
+            sum((N @ step[j] @ N.T for j, N in row if j >= i), np.zeros_like(step[i]))
+            for i, row in enumerate(self._rotated)
+        ]
+        return [x + coarse for x, coarse in zip(step, self._averaged.solve(defects), strict=True)]
 
     def _sweep(self, start: Sequence[Array | None], constants: Sequence[Array]) -> list[Array]:
         X, solved = list(start), []

@@ -1,9 +1,12 @@
 """Rough knowledge of where a pencil's eigenvalues lie, and shifts that suit them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.sylvester import SchurForm
 from switchmor.lyapunov.basis import Basis
 
 # Relative to the fastest rate: a shift that is as good as zero, yet no eigenvalue of an integrator.
@@ -11,6 +14,38 @@ NEAR_ZERO = 1.234e-12
 
 # Shifts are rounded to a lattice with this ratio, so that their factorizations serve many times.
 LATTICE_RATIO = 4.0
+
+
+@dataclass(frozen=True)
+class RitzPairs:
+    """The Schur vectors of a projected matrix, and its eigenvalues less `shift`, all stable."""
+
+    values: Array
+    vectors: Array
+    shift: float
+
+    @classmethod
+    def effective(cls, form: SchurForm, shift: float, amplification: float) -> "RitzPairs":
+        """Return the spectrum that errors really decay with, given that of the shifted matrix.
+
+        Couplings that amplify the solution feed back most of what the shift takes away. Under
+        fast switching the slow poles then matter, and not their shifted images.
+        """
+        kept = (
+            min(shift, float(np.exp2(np.round(np.log2(shift / amplification))))) if shift else 0.0
+        )
+        values = form.eigenvalues
+        real = np.minimum(values.real + shift - kept, np.maximum(values.real, -kept))
+        return cls(real + 1j * values.imag, form.vectors, kept)
+
+    @property
+    def slowest_decay(self) -> float:
+        return float(-self.values.real.max()) if self.values.size else self.shift
+
+    @property
+    def gains(self) -> Array:
+        """The most error that a unit of residual causes along each Schur vector."""
+        return 1 / (self.slowest_decay - self.values.real)
 
 
 def fastest_rate(pencil: Pencil) -> float:
@@ -26,16 +61,19 @@ def fastest_rate(pencil: Pencil) -> float:
     return float(np.sqrt(rates[-1] * rates[-2]))
 
 
-def slowest_eigenvalues(pencil: Pencil, steps: int = 10) -> Array:
+def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
     """Estimate the eigenvalues next to zero, by inverse iteration."""
     basis, shift = Basis(pencil, pencil.metric), NEAR_ZERO * fastest_rate(pencil)
     block = basis.random_states(np.random.default_rng(0), 2)
     for _ in range(steps):
         known = len(basis)
         basis.extend(pencil.solve(shift, pencil.E @ block))
-        block = basis.columns(known, len(basis))
-        if basis.complete or len(basis) == known:
+        if basis.complete:
             break
+        if len(basis) > known:
+            block = basis.columns(known, len(basis))
+        else:  # integrators drown all else this close to zero
+            shift, block = 1e3 * shift, basis.random_states(np.random.default_rng(known), 2)
     return np.linalg.eigvals(basis.H)
 
 

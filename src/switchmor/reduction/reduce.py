@@ -18,7 +18,7 @@ from switchmor.model.switching import Switching
 from switchmor.model.system import Mode, SwitchedSystem, as_system
 from switchmor.reduction.order import orders_for_tolerance
 from switchmor.reduction.solving import Accuracy, GramianPair
-from switchmor.reduction.stability import instability_note
+from switchmor.reduction.stability import instability_note, stiffness_note
 from switchmor.reduction.statistics import switching_statistics
 
 # With neither an order nor a tolerance: well below the error of most full models themselves.
@@ -165,7 +165,9 @@ def _truncated(model: ReducedSystem, orders: Sequence[int] | None, tol: float) -
     for name, mode, order in zip(
         model.mode_names, model.balancing.realization.modes, orders, strict=True
     ):
+        discount = model.balancing.shift + model.balancing.rate / 2
         notes += filter(None, [instability_note(name, mode.A, order)])
+        notes += filter(None, [stiffness_note(name, mode.A[:order, :order], discount)])
     for note in notes:
         warn(note)
     return replace(model, orders=orders)

@@ -11,7 +11,7 @@ from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import NumericalError
 from switchmor.lyapunov.galerkin import MAX_VECTORS, DivergenceError, GalerkinSolver, UnstableError
-from switchmor.lyapunov.spectrum import slowest_decay
+from switchmor.lyapunov.spectrum import slowest_decay, slowest_eigenvalues
 from switchmor.model.reduced import Balancing
 from switchmor.reduction.balancing import BalancedMode, project
 from switchmor.reduction.gramians import coupled_equations, piecewise_equations
@@ -136,7 +136,8 @@ class GramianPair:
         for position, metrics in self._metrics.items():
             for side, metric in zip(sides, metrics, strict=True):
                 side[position] = replace(side[position], metric=metric)
-        return [GalerkinSolver(side) for side in sides]
+        rates = self._rate * self.statistics.probabilities
+        return [GalerkinSolver(sides[0], rates=rates.T), GalerkinSolver(sides[1], rates=rates)]
 
     def _balanced(self, tolerance: float, max_vectors: int = MAX_VECTORS) -> list[BalancedMode]:
         for _ in range(MAX_REMEDIES):
@@ -167,8 +168,10 @@ class GramianPair:
         """Shift past an eigenvalue that is slowly unstable, and refuse any other."""
         value, spectrum = failure.eigenvalue, failure.spectrum
         shown = f"{value.real:.4g}" + (f" ± {abs(value.imag):.4g}i" if value.imag else "")
-        culprit = f"Mode {self.decoupled.modes[failure.equation].name!r} has the eigenvalue {shown}"
-        decay, stable = slowest_decay(spectrum), abs(spectrum[spectrum.real < 0])
+        mode = self.decoupled.modes[failure.equation]
+        culprit = f"Mode {mode.name!r} has the eigenvalue {shown}"
+        decay = slowest_decay(slowest_eigenvalues(mode.pencil)) or slowest_decay(spectrum)
+        stable = abs(spectrum[spectrum.real < 0])
         margin = 0.1 * (self._rate or decay or 1.0)
         enough = max(2 * value.real, value.real + margin) - self._rate / 2
 

@@ -1,4 +1,4 @@
-"""Which truncations of a balanced mode are stable."""
+"""Which truncations of a balanced mode have poles that can be trusted."""
 
 import numpy as np
 
@@ -7,6 +7,12 @@ from switchmor.arrays import EPS, Array
 # How many orders on each side are searched for a stable one.
 NEARBY = 10
 
+# An oscillation that grows or decays by less than this per radian counts as undamped.
+UNDAMPED = 1e-9
+
+# The relative error that rounding may put on the slowest pole without a warning.
+POLE_ACCURACY = 1e-3
+
 
 def rightmost_eigenvalue(A: Array) -> complex:
     """Return the eigenvalue with the largest real part, with real parts at rounding level as 0."""
@@ -14,7 +20,7 @@ def rightmost_eigenvalue(A: Array) -> complex:
     if not values.size:
         return complex(-np.inf)
     value = complex(values[np.argmax(values.real)])
-    noise = 100 * EPS * abs(values).max()
+    noise = max(100 * EPS * abs(values).max(), UNDAMPED * abs(value))
     return complex(0.0 if abs(value.real) <= noise else value.real, abs(value.imag))
 
 
@@ -52,4 +58,16 @@ def instability_note(name: str, A: Array, order: int) -> str | None:
     return (
         f"Reduction made the stable mode {name!r} unstable: at order {order} it has an eigenvalue "
         f"with real part {value.real:.3g}. Order {stable} is stable."
+    )
+
+
+def stiffness_note(name: str, A: Array, slowest_rate: float) -> str | None:
+    """Say so if one matrix cannot hold both ends of the spectrum, down to `slowest_rate`."""
+    sizes = abs(np.linalg.eigvals(A))
+    if EPS * sizes.max(initial=0) <= POLE_ACCURACY * max(sizes.min(initial=np.inf), slowest_rate):
+        return None
+    return (
+        f"The poles of the reduced mode {name!r} span more decades than rounding allows, so its "
+        f"response is uncertain on time scales beyond {POLE_ACCURACY / EPS / sizes.max():.1e}. "
+        "If those matter, make the fastest states algebraic by setting their entries of E to zero."
     )
