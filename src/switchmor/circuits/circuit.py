@@ -1,9 +1,11 @@
 """From a SPICE netlist to a switched system with its switching signal and inputs."""
 
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import scipy.sparse as sp
@@ -133,6 +135,7 @@ def _circuit(
     equations = Equations(Topology(with_ammeters(elements, watched(outputs, "i"))))
     if not equations.topology.ground:
         raise InvalidValueError(f"{netlist.path} has no node but ground. Check the connections.")
+    equations.note_active_couplings(notes)
 
     C, direct, constants = output_matrices(outputs, equations)
     inputs = choose_inputs(equations.sources, waveforms, bool(constants.any()), notes)
@@ -205,11 +208,12 @@ def _waveforms(elements: Sequence[Element], default: float, stop: float) -> dict
 def _mode_names(switches: Sequence[Element], configurations: Array) -> list[str]:
     """Name each configuration after its closed switches."""
     names: dict[str, None] = {}
-    for number, closed in enumerate(configurations, 1):
-        name = "+".join(switches[k].name for k in np.flatnonzero(closed))
+    for closed in configurations:
+        name = "+".join(switch.name for switch in compress(switches, closed))
         name = name or ("all open" if switches else "circuit")
         if len(name) > _LONGEST_MODE_NAME or name in names:
-            name = f"{name[: _LONGEST_MODE_NAME - 10].rpartition('+')[0]}+... ({number})"
+            checksum = zlib.crc32(closed.tobytes())
+            name = f"{name[: _LONGEST_MODE_NAME - 15].rpartition('+')[0]}+... ({checksum:08x})"
         names[name] = None
     return list(names)
 
@@ -240,7 +244,7 @@ def _checked_resistances(
 def _output_times(run: Transient, schedule: Schedule, inputs: Inputs, netlist: Netlist) -> Array:
     span, step = run.stop - run.start, run.step
     if not step:
-        events = np.count_nonzero(schedule.times >= run.start)
+        events = int(np.count_nonzero(schedule.times >= run.start))
         for w in inputs.waveforms:
             turns = len(w.breakpoints(run.start, run.stop)) // 2 + len(w.mesh(run.start, run.stop))
             events = max(events, turns)

@@ -11,12 +11,18 @@ so that E is symmetric positive semidefinite, and ``A + A^T`` negative semidefin
 
 import itertools
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from switchmor.arrays import Array, Sparse
+from switchmor.arrays import EPS, Array, Sparse
+from switchmor.circuits.notes import Notes
 from switchmor.circuits.topology import Topology
+
+# The largest group of coupled inductors whose energy is checked, which takes a dense matrix.
+_CHECKED_WINDINGS = 1000
 
 
 class Equations:
@@ -55,9 +61,7 @@ class Equations:
         self.charges = sp.csr_array(
             self.voltages.T @ _weighted(t.values * t.of("c"), self.voltages)
         )
-        self.E = sp.csr_array(
-            self.charges + self._branches.T @ self._inductances() @ self._branches
-        )
+        self.E = sp.csr_array(self.charges + self._branches.T @ self._inductances @ self._branches)
         drives = _weighted(t.of("v"), self._branches) + _weighted(t.of("i"), self.voltages)
         self.B = sp.csr_array(-drives[np.flatnonzero(t.of("vi"))].T)
 
@@ -73,6 +77,22 @@ class Equations:
         currents = self.currents + _weighted(t.of("c") / resistance, self.voltages)
         return self._assembled(resistance * t.of("ls"), currents)
 
+    def note_active_couplings(self, notes: Notes) -> None:
+        """Warn of groups of windings whose inductance matrix is not positive semidefinite."""
+        t = self.topology
+        labels = connected_components(self._inductances, directed=False)[1]
+        sizes = np.bincount(labels)
+        for label in np.flatnonzero((sizes > 2) & (sizes <= _CHECKED_WINDINGS)):
+            (members,) = np.nonzero(labels == label)
+            energies = np.linalg.eigvalsh(self._inductances[members][:, members].toarray())
+            if energies[0] < -8 * len(members) * EPS * energies[-1]:
+                couplings = t.chosen(t.of("k"))
+                notes.warn(
+                    "The couplings {} allow a negative energy, which no real windings do. "
+                    "Check that every pair is coupled.",
+                    *(k.name for k in couplings if labels[t.positions[k.senses[0]]] == label),
+                )
+
     def branch(self, mask: Array) -> Array:
         """Return where in the state the currents of the selected elements are."""
         return (self.topology.ground - 1 + np.cumsum(self.has_branch))[mask]
@@ -84,6 +104,7 @@ class Equations:
         )
         return sp.csr_array(self._branches.T @ laws - self.voltages.T @ _weighted(closed, currents))
 
+    @cached_property
     def _inductances(self) -> Sparse:
         """Return the self and mutual inductances, with a row and column for each element."""
         t = self.topology
@@ -98,7 +119,7 @@ class Equations:
         rows, columns = np.array(list(mutual), dtype=int).reshape(-1, 2).T
         shape = (len(t.values),) * 2
         couplings = sp.csr_array((np.array(list(mutual.values())), (rows, columns)), shape=shape)
-        return sp.diags_array(t.values * t.of("l")) + couplings
+        return sp.csr_array(sp.diags_array(t.values * t.of("l")) + couplings)
 
     def _differences(self, pairs: Array) -> Sparse:
         rows, sides = np.nonzero(pairs != self.topology.ground)
