@@ -15,6 +15,7 @@ from switchmor.model.checks import positive_number
 from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
+from switchmor.reduction.stability import rightmost_eigenvalue
 
 # Two durations of a signal are the same if they differ by less than this share of the longest,
 # which lets times through that were written to a file with ten digits.
@@ -89,12 +90,12 @@ def stability(
     elif period is not None:
         raise InvalidValueError("A period needs a switching signal to repeat. Pass one too.")
 
-    rightmost = tuple(_rightmost(mode.A) for mode in model.modes)
+    rightmost = tuple(rightmost_eigenvalue(mode.A) if mode.order else None for mode in model.modes)
     rates = [math.inf if z is None else -z.real for z in rightmost]
     lasting = [
         f"{name!r} ({_shown(z)})"
-        for name, z, mode in zip(names, rightmost, model.modes, strict=True)
-        if z is not None and -z.real <= 8 * EPS * np.linalg.norm(mode.A)
+        for name, z in zip(names, rightmost, strict=True)
+        if z is not None and z.real >= 0
     ]
     dwell_time = None if lasting else _rounded_up(provable_dwell_time(model, rates))
     if lasting:
@@ -109,10 +110,6 @@ def stability(
             "Faster switching may be stable too."
         )
     return Stability(names, rightmost, not lasting, dwell_time, basis, period, growth)
-
-
-def _rightmost(A: Array) -> complex | None:
-    return max(map(complex, np.linalg.eigvals(A)), key=lambda z: (z.real, z.imag), default=None)
 
 
 def _shown(z: complex) -> str:

@@ -1,0 +1,122 @@
+"""The a posteriori bound of Manucci and Unger, summed over a chain of truncations.
+
+Take two neighbours in the chain, with the states x and xr (padded with a zero), and in each mode
+the singular values Sigma and the one that is dropped, s. With ``e = x - xr``,
+``v = s Sigma^-1 (x + xr)`` and the storage ``S = e^T Sigma e + v^T Sigma v``::
+
+    |y - yr|  <=  2 max(s) |u|  +  sqrt(max(-G, 0))  +  sqrt(max(H, 0))
+
+    G = S(end) - S(start) + sum over the switches of (S(t-) - S(t+))
+    H = integral of  e^T (A^T Sigma + Sigma A + C^T C) e  +  v^T (A Sigma + Sigma A^T + B B^T) v
+
+This follows from differentiating S, for any positive Sigma and any jumps, so neither a shift nor an
+error of the Gramians can invalidate it. The paper bounds the two forms in H by their largest
+eigenvalues. Here they are integrated as they are, which is sharper by orders of magnitude. No
+entry of ``s Sigma^-1`` exceeds 1, so the smallest singular values do not magnify rounding.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from switchmor.analysis.norms import Rule
+from switchmor.arrays import Array
+from switchmor.errors import NumericalError
+from switchmor.model.reduced import ReducedSystem
+from switchmor.simulation.driver import Trajectory
+
+# The chain ends where the singular values have fallen by this factor, or after so many links.
+# The rest is then small, and is measured in one piece as the distance to the reference.
+TAIL = 1e-4
+MAX_LINKS = 40
+
+# It also ends before its runs would hold more state values than this, to bound time and memory.
+MAX_STATE_VALUES = 30_000_000
+
+
+class Chain(NamedTuple):
+    """The three sums, and the orders of the model that they lead to."""
+
+    singular_values: float
+    switching: float
+    inequalities: float
+    orders: tuple[int, ...]
+
+
+def chain_bound(rom: ReducedSystem, rule: Rule) -> Chain:
+    """Bound the L2 distance from `rom` to a larger truncation, by a rule over the whole run."""
+    scenario, top = rule.scenario, rom.balancing.realization
+    drive = rule.norm(scenario.input(rule.nodes) / rom.input_scales[:, None])
+    sums, orders, run = np.zeros(3), rom.orders, None
+    for higher in _links(rom, len(rule.nodes)):
+        run = run or scenario.run(rom, rule.nodes, states=True)
+        try:
+            above = scenario.run(top.truncated(higher), rule.nodes, states=True)
+        except NumericalError:
+            break  # an unstable truncation has overflowed
+        with np.errstate(over="ignore", invalid="ignore"):
+            dropped, G, H = _link(rom, rule, (orders, run), (higher, above))
+        if not math.isfinite(G + H):
+            break
+        sums += 2 * dropped * drive, math.sqrt(max(-G, 0)), math.sqrt(max(H, 0))
+        orders, run = higher, above
+    return Chain(float(sums[0]), float(sums[1]), float(sums[2]), orders)
+
+
+def _links(rom: ReducedSystem, nodes: int) -> Iterator[tuple[int, ...]]:
+    """Yield orders above those of `rom`, with one more state in each mode that has one left."""
+    values, orders, held = rom.balancing.singular_values, rom.orders, 0
+    first = max(sigma[r:].max(initial=0) for sigma, r in zip(values, orders, strict=True))
+    for _ in range(MAX_LINKS):
+        higher = tuple(
+            r + bool(np.any(sigma[r:] > TAIL * first))
+            for sigma, r in zip(values, orders, strict=True)
+        )
+        held += nodes * max(higher)
+        if higher == orders or held > MAX_STATE_VALUES:
+            return
+        orders = higher
+        yield orders
+
+
+def _link(
+    rom: ReducedSystem,
+    rule: Rule,
+    lower: tuple[tuple[int, ...], Trajectory],
+    upper: tuple[tuple[int, ...], Trajectory],
+) -> tuple[float, float, float]:
+    """Return max(s), G and H for two neighbours, each given by its orders and its run."""
+    (kept, small), (orders, large), timeline = lower, upper, rule.scenario.timeline
+    node_modes = timeline.piece_modes[rule.nodes.piece]
+    dropped, G, H = 0.0, 0.0, 0.0
+    for position in np.unique(timeline.modes).tolist():
+        r, mode = orders[position], rom.balancing.realization.modes[position]
+        sigma = rom.balancing.singular_values[position][:r]
+        s = float(sigma[-1]) if r > kept[position] else 0.0
+        dropped, ratios = max(dropped, s), s / sigma
+
+        visits = timeline.modes == position
+        for sign, x, xr in (
+            (1, large.leaving, small.leaving),
+            (-1, large.entering, small.entering),
+        ):
+            e, v = _coordinates(x[:r, visits], xr[: kept[position], visits], ratios)
+            G += sign * float(np.sum(sigma @ (e**2 + v**2)))
+
+        inside = node_modes == position
+        e, v = _coordinates(
+            large.states[:r, inside], small.states[: kept[position], inside], ratios
+        )
+        A, B, C = mode.A[:r, :r], mode.B[:r] * rom.input_scales, mode.C[:, :r]
+        supply = 2 * sigma @ (e * (A @ e) + v * (A.T @ v))
+        supply += np.sum((C @ e) ** 2, axis=0) + np.sum((B.T @ v) ** 2, axis=0)
+        H += float(supply @ rule.weights[inside])
+    return dropped, G, H
+
+
+def _coordinates(x: Array, xr: Array, ratios: Array) -> tuple[Array, Array]:
+    """Return e and v."""
+    xr = np.pad(xr, ((0, len(x) - len(xr)), (0, 0)))
+    return x - xr, ratios[:, None] * (x + xr)
