@@ -46,6 +46,8 @@ class ModelOptions:
         destinations.spare(self.names)
         if self.is_netlist:
             circuit = self._circuit(rom)
+            if rom is not None:
+                _check_related(circuit.system, rom)
             for text in circuit.notes:
                 terminal.note(text)
             return Source(circuit.system, circuit)
@@ -80,13 +82,6 @@ class ModelOptions:
             )
         rom = read_reduced(rom_name, destinations)
         source = self.read(destinations, rom)
-        for kind in ("input", "output", "mode"):
-            wanted, present = (getattr(model, f"{kind}_names") for model in (source.model, rom))
-            if set(wanted) - set(present) if kind == "mode" else wanted != present:
-                raise InvalidValueError(
-                    f"The netlist has the {kind}s {_listed(wanted)}, but {rom_name} has "
-                    f"{_listed(present)}. Reduce this netlist, with the same --output and --until."
-                )
         terminal.note(
             "The netlist gives only the switching and the sources. The elements and the starting "
             f"state are those that {rom_name} was made from."
@@ -118,6 +113,17 @@ def read_reduced(name: str, destinations: Destinations) -> ReducedSystem:
             "Make one with 'switchmor reduce'."
         )
     return model
+
+
+def _check_related(system: SwitchedSystem, rom: ReducedSystem) -> None:
+    """Refuse a reduced model of another circuit, as far as the names tell."""
+    for kind in ("input", "output", "mode"):
+        wanted, present = (getattr(model, f"{kind}_names") for model in (system, rom))
+        if set(wanted) - set(present) if kind == "mode" else wanted != present:
+            raise InvalidValueError(
+                f"The netlist has the {kind}s {_listed(wanted)}, but the reduced model has "
+                f"{_listed(present)}. Reduce this netlist, with the same --output and --until."
+            )
 
 
 def _is_netlist(name: str) -> bool:

@@ -50,7 +50,7 @@ def validation_page(
     worst, curve, no_curve = validation.worst, None, None
     try:
         curve = _image(
-            plot_error(rom, worst.switching, worst.inputs, worst.full.time, figure=Figure())
+            plot_error(rom, worst.reduced.switching, worst.inputs, worst.full.time, figure=Figure())
         )
     except SwitchmorError as error:
         no_curve = str(error)

@@ -137,10 +137,11 @@ def validation_summary(validation: "Validation") -> Summary:
         for number, c in enumerate(comparisons, 1)
     ]
     report = validation.worst.report
+    which = f" of scenario {comparisons.index(validation.worst) + 1}" if comparisons[1:] else ""
     remarks = (
         "Error, estimate and bound are absolute L2 norms of the outputs, without their impulses.",
-        f"Estimate: {report.estimate_basis}",
-        f"Bound: {report.bound_basis}",
+        f"Estimate{which}: {report.estimate_basis}",
+        f"Bound{which}: {report.bound_basis}",
     )
     return Summary(validation.to_dict(), facts, header, rows, remarks)
 
