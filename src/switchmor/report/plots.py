@@ -101,13 +101,14 @@ def plot_error(
     orders = np.unique(np.linspace(1, max(top, 1), CURVE_POINTS).round().astype(int)).tolist()
     candidates = [(order,) * len(rom.orders) for order in orders]
     errors, floor = _errors(rom, [*candidates, rom.orders], scenario)
-    *curve, own = (error if floor <= error < np.inf else np.nan for error in errors)
+    curve = [error if floor <= error < np.inf else np.nan for error in errors[:-1]]
+    own = errors[-1] if errors[-1] >= floor else floor / 3  # or else amid the shaded range
 
     figure = prepared(figure, 4.2)
     axes = _order_axes(figure, "order", "estimated relative L2 error")
     (line,) = axes.plot(orders, curve, color="black", marker="o", markersize=4, linewidth=1)
     entries: Entries = [(line, "one order for all modes")]
-    if own > 0:
+    if own < np.inf:
         (star,) = axes.plot(max(rom.orders), own, "*", color="darkorange", markersize=14)
         entries.append((star, "this model"))
     entries.append((axes.axhspan(floor / 10, floor, color="0.85"), "too small to resolve"))
