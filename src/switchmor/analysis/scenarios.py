@@ -10,7 +10,7 @@ from switchmor.lyapunov.spectrum import slowest_decay
 from switchmor.model.checks import increasing_times
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
-from switchmor.reduction.order import _random_walk
+from switchmor.reduction.order import random_walk
 
 # A run lasts this many dwell times: at least, and at most if the model settles more slowly.
 SHORTEST_RUN, LONGEST_RUN = 20, 100
@@ -54,7 +54,7 @@ class RandomScenarios:
         t = increasing_times(t, "t")
         span = float(t[-1] - t[0]) or self._span
         if switching is None:
-            walk = _random_walk(self._balancing, self._random, self._dwell_time, span)
+            walk = random_walk(self._balancing, self._random, self._dwell_time, span)
             switching = Switching(walk.modes, t[0] + walk.times)
         if u is None:
             u = [self._expression(scale, span) for scale in self._rom.input_scales]

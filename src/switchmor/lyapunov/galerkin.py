@@ -61,6 +61,7 @@ class GalerkinSolver:
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
         self._solved_shift = shift
+        self.cancelled = False  # another thread may set this to end `refine` after its step
 
     @property
     def bases(self) -> list[Basis]:
@@ -80,7 +81,7 @@ class GalerkinSolver:
             return
         parts = self._parts = self._parts or [Projection(e, self.shift) for e in self._equations]
         changes: list[float] = []
-        while True:
+        while not self.cancelled:
             forms, equations = self._project()
             change = self._correct(equations, 1e-3, 1e-2)
             if change is None:

@@ -81,7 +81,7 @@ def _trials(model: ReducedSystem, reference: Balancing) -> Iterator[Scenario]:
         random = np.random.default_rng(seed)
         span = float(np.clip(seed * 4 / slowest, SHORTEST_TRIAL * scale, LONGEST_TRIAL * scale))
         span = min(span, 10 / reference.shift) if reference.shift else span
-        switching = _random_walk(reference, random, scale, span)
+        switching = random_walk(reference, random, scale, span)
         t = np.linspace(0, span, TRIAL_SAMPLES)
         count = len(model.input_scales)
         sizes = (model.input_scales * random.choice([-1, 1], count)).tolist()
@@ -95,7 +95,7 @@ def _trials(model: ReducedSystem, reference: Balancing) -> Iterator[Scenario]:
         )
 
 
-def _random_walk(
+def random_walk(
     reference: Balancing, random: np.random.Generator, dwell_time: float, span: float
 ) -> Switching:
     """Draw a signal with the transition probabilities that the Gramians were made for."""

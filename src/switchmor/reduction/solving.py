@@ -21,6 +21,10 @@ from switchmor.reduction.statistics import SwitchingStatistics, typical_decay
 # The first round only has to show how fast the singular values fall.
 FIRST_TOLERANCE = 1e-4
 
+# Gramians that are still this far off with so many vectors do not have a low rank. They are then
+# shifted, so as to see about this many radians of the fastest oscillation.
+HOPELESS_ERROR, FIRST_VECTORS, RINGING_RADIANS = 0.1, 500, 10
+
 # The Gramians resolve this share of the first singular value that is dropped ...
 RESOLUTION = 1e-2
 
@@ -80,15 +84,7 @@ class GramianPair:
 
     def balancing(self, accuracy: Accuracy) -> Balancing:
         """Solve, balance and project."""
-        tolerance = FIRST_TOLERANCE
-        balanced = self._balanced(tolerance)
-        for _ in range(MAX_RESCALINGS):
-            better = {i: m for i, mode in enumerate(balanced) if (m := mode.better_metrics())}
-            if not better:
-                break
-            self._metrics |= better
-            self._solvers = self._new_solvers()
-            balanced = self._balanced(tolerance)
+        tolerance, balanced = FIRST_TOLERANCE, self._first_round(accuracy)
         if accuracy.gramian_tolerance is None and self._error > SPARE_TOLERANCE:
             balanced = self._balanced(SPARE_TOLERANCE, SPARE_VECTORS)
         # Singular values that are not resolved yet look too small, so descend in steps.
@@ -115,6 +111,26 @@ class GramianPair:
             complete=ranks == list(realization.orders)
             and all(basis.complete for solver in self._solvers for basis in solver.bases),
         )
+
+    def _first_round(self, accuracy: Accuracy) -> list[BalancedMode]:
+        """Solve roughly, in metrics and with a shift that let the Gramians have a low rank."""
+        largest = max(mode.pencil.dynamic_order for mode in self.decoupled.modes)
+        vectors = max(FIRST_VECTORS, 2 * max(accuracy.orders or [0]))
+        vectors = MAX_VECTORS if largest <= MAX_VECTORS else min(vectors, MAX_VECTORS)
+        rescalings = 0
+        for _ in range(MAX_REMEDIES):
+            balanced = self._balanced(FIRST_TOLERANCE, vectors)
+            if self._error > HOPELESS_ERROR and self.given_shift is None:
+                self._shorten(vectors)
+            elif rescalings < MAX_RESCALINGS and (
+                better := {i: m for i, mode in enumerate(balanced) if (m := mode.better_metrics())}
+            ):
+                self._metrics |= better
+                rescalings += 1
+            else:
+                return balanced
+            self._solvers = self._new_solvers()
+        return self._balanced(FIRST_TOLERANCE, vectors)
 
     @property
     def _error(self) -> float:
@@ -148,7 +164,12 @@ class GramianPair:
                 futures.append(
                     self.executor.submit(_refine, solver, tolerance, progress, max_vectors)
                 )
-            results = [future.result() for future in futures]
+            try:
+                results = [future.result() for future in futures]
+            except BaseException:  # an interrupt must not wait for the other thread to finish
+                for solver in self._solvers:
+                    solver.cancelled = True
+                raise
             self._solvers = [solver for solver, _ in results]
             failures = [failure for _, failure in results if failure is not None]
             if not failures:
@@ -202,6 +223,16 @@ class GramianPair:
                 f"Switched at random every {1 / self._rate:.3g} units of time, "
                 "the state does not decay in mean square"
             )
+
+    def _shorten(self, vectors: int) -> None:
+        """Discount the late response of a system that rings in too many modes to be resolved."""
+        poles = np.concatenate([np.linalg.eigvals(basis.H) for basis in self._solvers[0].bases])
+        ringing = float(abs(poles.imag).max()) or float(np.median(abs(poles)))
+        self._shift = max(3 * self._shift, ringing / RINGING_RADIANS)
+        self._reason = (
+            f"The response rings for too long to be resolved by {vectors} states "
+            "(a higher order allows more)"
+        )
 
     def _report(self, accuracy: Accuracy, balanced: Sequence[BalancedMode], needed: float) -> None:
         if self._reason:
