@@ -92,8 +92,8 @@ def arguments():
     parser.add_argument("--side", type=int, default=60, help="nodes along each side of the grid")
     parser.add_argument("--periods", type=int, default=1000, help="of the whole run")
     parser.add_argument("--ngspice-periods", type=int, default=3)
-    parser.add_argument("--full-periods", type=int, default=100)
-    parser.add_argument("--order", type=int, default=20)
+    parser.add_argument("--full-periods", type=int, default=200)
+    parser.add_argument("--tol", type=float, default=1e-6, help="which chooses the order")
     parser.add_argument("--picture", type=Path, help="where to save the plot")
     options = parser.parse_args()
     if not 1 <= options.ngspice_periods <= options.full_periods <= options.periods:
@@ -105,7 +105,7 @@ def arguments():
 
 def main():
     options = arguments()
-    periods, order = options.periods, options.order
+    periods = options.periods
     with tempfile.TemporaryDirectory() as name:
         folder, stretch = Path(name), power_grid(options.side, options.ngspice_periods)
         (folder / "grid.sp").write_text(power_grid(options.side, periods))
@@ -115,7 +115,7 @@ def main():
     def simulate(model, t, **more):
         return sm.simulate(model, circuit.switching, circuit.inputs, t, **more)
 
-    rom, reducing = timed("reducing", lambda: sm.reduce(circuit.system, order=order))
+    rom, reducing = timed("reducing", lambda: sm.reduce(circuit.system, tol=options.tol))
     reduced, running = timed("reduced model", lambda: simulate(rom, circuit.time))
     first = circuit.time[: (len(circuit.time) - 1) * options.full_periods // periods + 1]
     times = np.union1d(first, spice_time)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reference_data import exact_case
 
 import switchmor as sm
-from reference_data import exact_case
 from switchmor.examples.power_grid import power_grid
 
 GATE = (

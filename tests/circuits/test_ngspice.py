@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reference_data import shared
 
 import switchmor as sm
-from reference_data import shared
 from switchmor.examples.power_grid import power_grid
 
 NETLISTS = Path(__file__).parent / "netlists"

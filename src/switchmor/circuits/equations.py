@@ -7,6 +7,11 @@ switches. With N the incidence of those branches, a circuit without controlled s
     [0 L] [j]  =  [N^T -R] [j]  +  B u ,
 
 so that E is symmetric positive semidefinite, and ``A + A^T`` negative semidefinite.
+
+Where capacitors, or capacitors and resistors, join a group of nodes that excludes ground, the
+group's voltages are measured from one of its nodes. That is a congruence, which keeps the form.
+It makes the null space of C exact, and keeps the voltage of a floating capacitor from being the
+difference of two huge potentials while the switches around it are open.
 """
 
 import itertools
@@ -28,7 +33,8 @@ _CHECKED_WINDINGS = 1000
 class Equations:
     """The matrices of a circuit, with one column of B for each independent source.
 
-    `voltages` has a row for each element, which takes its voltage from the state.
+    `potentials` has a row for each node, and `voltages` and `currents` one for each element, which
+    take these from the state. State k is the voltage from node k to node ``references[k]``.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -36,10 +42,19 @@ class Equations:
         self.sources = t.chosen(t.of("vi"))
         self.has_branch = t.of("lvehs") | (t.of("r") & (t.values == 0))
         self.size = t.ground + int(self.has_branch.sum())
+        capacitors, resistors = t.of("c") & (t.values != 0), t.of("r") & ~self.has_branch
+        inner, outer = (t.representatives(mask) for mask in (capacitors, capacitors | resistors))
+        nodes = np.arange(len(t.nodes))
+        outer = inner[outer]
+        self.is_charged = (inner != nodes)[:-1]
+        self.references = np.select([inner != nodes, outer != nodes], [inner, outer], t.ground)
+        chains = np.column_stack([nodes, self.references, self.references[self.references]])
+        rows, links = np.nonzero(chains != t.ground)
+        self.potentials = self._ones(rows, chains[rows, links], len(nodes))
         self.voltages = self._differences(t.terminals)
         self.controls = self._differences(t.controls)
         (owners,) = np.nonzero(self.has_branch)
-        self._branches = self._rows(owners, np.arange(t.ground, self.size), 1.0)
+        self._branches = self._ones(owners, np.arange(t.ground, self.size), len(t.elements))
 
         (sensors,) = np.nonzero(t.of("fh"))
         sensed = [t.positions[t.elements[k].senses[0]] for k in sensors]
@@ -48,7 +63,6 @@ class Equations:
         )
         # The current of each F and G, and the voltage of each E and H.
         controlled = _weighted(t.values * t.of("eg"), self.controls) + selection @ self._branches
-        resistors = t.of("r") & ~self.has_branch
         conductances = np.divide(1, t.values, out=np.zeros(len(t.values)), where=resistors)
         # The current of each element but the capacitors and independent current sources.
         self.currents = sp.csr_array(
@@ -122,12 +136,10 @@ class Equations:
         return sp.csr_array(sp.diags_array(t.values * t.of("l")) + couplings)
 
     def _differences(self, pairs: Array) -> Sparse:
-        rows, sides = np.nonzero(pairs != self.topology.ground)
-        return self._rows(rows, pairs[rows, sides], 1.0 - 2 * sides)
+        return self.potentials[pairs[:, 0]] - self.potentials[pairs[:, 1]]
 
-    def _rows(self, rows: Array, columns: Array, values: Array | float) -> Sparse:
-        entries = np.broadcast_to(values, rows.shape).copy()
-        return sp.csr_array((entries, (rows, columns)), shape=(len(self.has_branch), self.size))
+    def _ones(self, rows: Array, columns: Array, height: int) -> Sparse:
+        return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, self.size))
 
 
 def _weighted(weights: Array, rows: Sparse) -> Sparse:

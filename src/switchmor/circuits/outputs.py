@@ -97,17 +97,17 @@ def output_matrices(
 ) -> tuple[Sparse, Sparse, Array]:
     """Return the weights of the state, the weights of the sources, and the constants."""
     t = equations.topology
-    voltages = sp.lil_array((len(outputs), equations.size))
+    voltages = sp.lil_array((len(outputs), len(t.nodes)))
     currents = sp.lil_array((len(outputs), len(t.elements)))
     for row, output in enumerate(outputs):
         for (kind, name), weight in output.terms.items():
-            if kind == "v" and name != GROUND:
+            if kind == "v":
                 voltages[row, t.numbers[name]] = weight
             elif kind == "i":
                 currents[row, t.positions[name]] = weight
     direct = sp.csr_array(currents @ sp.diags_array(t.of("i").astype(float)))
     return (
-        sp.csr_array(voltages + currents @ equations.currents),
+        sp.csr_array(voltages @ equations.potentials + currents @ equations.currents),
         direct[:, np.flatnonzero(t.of("vi"))],
         np.array([output.terms.get(_CONSTANT, 0.0) for output in outputs]),
     )

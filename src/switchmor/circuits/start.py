@@ -19,10 +19,11 @@ def given_state(equations: Equations, netlist: Netlist) -> Array:
     t, notes = equations.topology, netlist.notes
     if netlist.has_nodeset:
         notes.warn("With uic, ngspice starts from .nodeset too. Here only .ic and IC= count.")
-    state = np.zeros(equations.size)
+    potentials, state = np.zeros(len(t.nodes)), np.zeros(equations.size)
     for node, (value, _) in netlist.voltages.items():
         if node in t.numbers:
-            state[t.numbers[node]] = value
+            potentials[t.numbers[node]] = value
+    state[: t.ground] = (potentials - potentials[equations.references])[:-1]
     inductors = t.of("l")
     state[equations.branch(inductors)] = [e.initial or 0.0 for e in t.chosen(inductors)]
 
@@ -32,9 +33,7 @@ def given_state(equations: Equations, netlist: Netlist) -> Array:
     wanted = np.where(np.isnan(given), across @ state, given)
     missing = across.T @ (t.values[capacitors] * (wanted - across @ state))
     if missing.any():
-        # Capacitors fix only differences, so one node in each group of them stays where it is.
-        groups = t.connected(capacitors)
-        free = np.setdiff1d(np.arange(t.ground), t.ground - np.unique(groups[::-1], True)[1])
+        free = np.flatnonzero(equations.is_charged)
         state[free] += SparseLU(equations.charges[free][:, free]).solve(missing[free])
     for k in np.flatnonzero(abs(across @ state - wanted) > AGREEMENT * abs(wanted).max(initial=0)):
         notes.warn(
@@ -77,14 +76,13 @@ def operating_point(
             "Add a resistor, or start from initial conditions with uic on the .tran line."
         )
 
-    state = np.zeros(equations.size)
-    state[held] = [given[node] for node in held]
-    free = np.setdiff1d(np.arange(equations.size), held)
-    A = equations.A(resistances)
-    if len(free):
-        state[free] = _solved(A[free][:, free], -(forcing + A @ state)[free])
+    clamps = equations.potentials[np.array(held, dtype=int)]  # each a voltage source to ground
+    matrix = sp.block_array([[equations.A(resistances), -clamps.T], [clamps, None]])
+    state = _solved(matrix, np.append(-forcing, [given[node] for node in held]))[: equations.size]
+    potentials = equations.potentials @ state
+    noise = AGREEMENT * abs(potentials).max()
     for node, value in given.items():
-        if abs(state[node] - value) > AGREEMENT * max(abs(value), abs(state[: t.ground]).max()):
+        if abs(potentials[node] - value) > noise:
             notes.warn(
                 "The .ic value of {} has no effect: sources and inductors fix that voltage "
                 "at the operating point.",

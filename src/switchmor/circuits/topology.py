@@ -57,6 +57,11 @@ class Topology:
         """Return a label for each node, shared by those that the selected elements join."""
         return components(self.terminals[mask], len(self.nodes))
 
+    def representatives(self, mask: Array) -> Array:
+        """Return for each node the last of those it is joined to, which is ground if it can be."""
+        labels = self.connected(mask)
+        return (self.ground - np.unique(labels[::-1], return_index=True)[1])[labels]
+
     def shorts(self, resistances: Array, steady: bool = False) -> Array:
         """Return the mask of the elements whose voltage does not depend on their own current."""
         mask = self.of("vehl" if steady else "veh") | (self.of("rl") & (self.values == 0))
