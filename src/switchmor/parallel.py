@@ -1,12 +1,14 @@
 """Where independent pieces of work run: the local cores, or a Dask cluster."""
 
 import multiprocessing
+import signal
 import sys
 import uuid
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from switchmor.errors import FileAccessError, InvalidTypeError, MissingDependencyError
@@ -46,14 +48,42 @@ def local_cores() -> int:
     return 1 if multiprocessing.current_process().daemon else int(loky.cpu_count())
 
 
-def local_executor(workers: int) -> Executor:
-    """Return the shared pool of local processes, which is renewed if a worker has died.
+def submit_locally(workers: int, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Give a task to the shared pool of local processes, which is renewed if a worker has died.
 
     Its workers never import the main module, so scripts need no guard and notebooks work.
     """
     import loky
 
-    return loky.get_reusable_executor(workers, timeout=IDLE_SECONDS)
+    def submit() -> Future[Any]:
+        pool = loky.get_reusable_executor(workers, timeout=IDLE_SECONDS)
+        with _interrupts_held():
+            return pool.submit(_interruptible, function, *arguments)
+
+    try:
+        return submit()
+    except BrokenExecutor:  # a worker died this very moment
+        return submit()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Hold back Ctrl-C, also in workers started meanwhile: each would print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _interruptible(function: Callable[..., Any], *arguments: Any) -> Any:
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    return function(*arguments)
 
 
 def as_executor(given: Any) -> Executor:

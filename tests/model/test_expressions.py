@@ -125,7 +125,7 @@ def test_what_is_not_mathematics_is_refused(text, cause):
 
 def test_random_text_is_read_or_refused():
     rng = np.random.default_rng(2)
-    words = [*"t t t 1 2.5 0 1e308 ( ) ( ) + - * / ^ % < , . sin( abs( max( log( é ²".split(), " "]
+    words = [*"ttt10()()+-*/^%<,. é²", "2.5", "1e308", "sin(", "abs(", "max(", "log("]
     read = 0
     for _ in range(4000):
         try:

@@ -30,6 +30,7 @@ ROOT_PI = math.sqrt(math.pi)
         ("tanh((t-0.3)*1e8) - tanh((t-0.300001)*1e8)", 2e-6),
         ("sin(pi*t)^1e6", math.sqrt(2e-6 / math.pi) * (1 - 0.25e-6)),
         ("exp(-1e6*t) * sin(1e7*t)", 1e7 / (1e12 + 1e14)),
+        ("1e100 * exp(-1e13*t)", 1e87),
         ("0.3 < t < 0.30001", 1e-5),
         ("abs(sin(100*pi*t))", 2 / math.pi),
         ("sqrt(abs(t - 0.3))", (0.7**1.5 + 0.3**1.5) / 1.5),

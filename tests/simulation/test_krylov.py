@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+from reference_data import relative_error
 
 import switchmor as sm
-from reference_data import relative_error
 from switchmor.simulation import full, krylov, progress
 
 N = 150

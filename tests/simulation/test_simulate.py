@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-
-import switchmor as sm
 from random_systems import random_system, stable_matrix
 from reference_data import CASE_NAMES, MODELS, exact_case, reference_model, relative_error
+
+import switchmor as sm
 from switchmor.simulation import driver, full
 
 LAG = sm.Mode([[-1]], [[1]], [[1]])

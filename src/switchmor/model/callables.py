@@ -50,7 +50,7 @@ def from_callable(
     """Return `count` waveforms that follow a function from `start` to the last time in `t`."""
     stop = t[-1] if t[-1] > start else start + 1e-3 * (abs(start) or 1)
     sample = _Sampler(function, count, start, stop, label)
-    scan = np.union1d(np.linspace(start, stop, SCAN_POINTS), t)
+    scan = np.sort(np.append(np.linspace(start, stop, SCAN_POINTS), t), kind="stable")
     values = sample(scan)
     labels = [label] * len(values)
 

@@ -20,10 +20,13 @@ FIT_TOLERANCE = 1e-13
 # An error below this that dividing does not lessen is noise, such as that of single precision.
 NOISE_CEILING = 1e-6
 
+# Only a piece this short, relative to the run, is taken for noisy. A longer one may hold a ripple.
+NOISE_WIDTH = 2.0**-12
+
 # Noise above this would show in the outputs at the accuracy that a simulation promises.
 NOISE_WARNING = 1e-9
 
-_BLOCK = 50_000  # cells evaluated at once
+_BLOCK = 4096  # cells or times evaluated at once, which keeps them in the cache
 _NODES = (1 + chebyshev.chebpts2(DEGREE + 1)) / 2
 _TRANSFORM = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, DEGREE))
 
@@ -58,11 +61,14 @@ class Pieces:
         series = self.coefficients.T
         if order:
             series = chebyshev.chebder(series, order) * (2 / self.widths) ** order
-        x = 2 * (t - self.starts[which]) / self.widths[which] - 1
-        current = later = np.zeros((series.shape[1], len(t)))
-        for term in series[:0:-1]:  # Clenshaw's recurrence, gathering one term at a time
-            current, later = term.take(which, axis=1) + 2 * x * current - later, current
-        return series[0].take(which, axis=1) + x * current - later
+        series = np.ascontiguousarray(series)
+        values = np.empty((series.shape[1], len(t)))
+        for first in range(0, len(t), _BLOCK):
+            part = slice(first, first + _BLOCK)
+            own = which[part]
+            x = 2 * (t[part] - self.starts[own]) / self.widths[own] - 1
+            values[:, part] = chebyshev.chebval(x, series.take(own, axis=2), tensor=False)
+        return values
 
 
 def up_to_last(flags: Array) -> Array:
@@ -111,16 +117,16 @@ def fit(
         scale = np.maximum(size, typical) + np.finfo(float).tiny / FIT_TOLERANCE
         allowed = FIT_TOLERANCE * scale + jitter
         error = np.abs(pieces.coefficients[:, :, -3:]).max(axis=2)
+        small = pieces.widths[:, None] < NOISE_WIDTH * span
         if witnesses is not None:
-            hopeful = (error <= NOISE_CEILING * scale).all(axis=1)
+            hopeful = (error <= np.where(small, NOISE_CEILING * scale, 0) + allowed).all(axis=1)
             error = np.maximum(error, _misfit(pieces, ends, hopeful, *witnesses) / 8)
 
         rough = error > allowed
         if earlier is not None:
             # A jump or kink spoils one half of a piece. Noise spoils both, as much as the whole.
             stalled = (error > earlier / 8) & (error < NOISE_CEILING * scale)
-            noisy = rough & np.tile(np.logical_and(*np.split(stalled, 2)), (2, 1))
-            noisy &= pieces.widths[:, None] < span / 4096
+            noisy = rough & small & np.tile(np.logical_and(*np.split(stalled, 2)), (2, 1))
             noise = np.maximum(noise, (noisy * error / scale).max(axis=0))
             rough &= ~noisy
         instant = pieces.widths <= 8 * blur

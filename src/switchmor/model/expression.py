@@ -17,6 +17,8 @@ MAX_DOUBTFUL_CELLS = 20_000
 # Evaluation goes by blocks of about this many numbers over all nodes, which bounds its memory.
 _BLOCK = 4_000_000
 
+_NONLINEAR = {*FUNCTIONS, "power", "divide"}
+
 
 class Expression(Waveform):
     """An expression in t, with exact derivatives, and features found by interval arithmetic."""
@@ -66,11 +68,12 @@ class _Survey:
 
     def run(self) -> tuple[Array, Array]:
         breakpoints = np.empty(0)
-        for k, node in enumerate(self.formula.nodes):
+        nodes = self.formula.nodes
+        for k, node in enumerate(nodes):
             if node.operation in BRANCHES:
                 found = self._crossings(k)
                 breakpoints = np.union1d(breakpoints, found)
-            elif node.operation in (*FUNCTIONS, "power", "divide"):
+            elif node.operation in _NONLINEAR and nodes[node.arguments[-1]].operation != "number":
                 found = self._refinement(k)
             else:
                 continue
@@ -87,6 +90,8 @@ class _Survey:
             )
             features = intervals.features(node.operation, argument, node.number)
             coarse = (features > 1) & self._divisible(cells)
+            if not coarse.any():
+                break
             cells = self._divided(cells[:, coarse], np.minimum(np.ceil(features[coarse]), 16), k)
             found.append(cells.ravel())
         return np.concatenate(found)
@@ -117,7 +122,7 @@ class _Survey:
         return cells[1] - cells[0] > resolution(np.abs(cells).max(axis=0), self.span)
 
     def _divided(self, cells: Array, parts: Array, k: int) -> Array:
-        """Cut cells into equal parts. Of very many, drop those where the whole formula is constant."""
+        """Cut cells into equal parts. Of very many, drop those where the formula is constant."""
         parts = parts.astype(int)
         if parts.sum() > 10_000:
             result = self.formula.result

@@ -66,7 +66,8 @@ def features(name: str, g: Array, exponent: float = -1) -> Array:
         return np.zeros(g.shape[1])
     else:  # singular at zero: a logarithm, a root, a divisor
         scale = np.log(_absolute(g)) / 3
-    return np.nan_to_num(scale[1] - scale[0], nan=0, posinf=4)
+    count = scale[1] - scale[0]
+    return np.where(count == np.inf, 4, np.fmax(count, 0))
 
 
 def _absolute(g: Array) -> Array:

@@ -4,6 +4,8 @@ In terms of K and ``G = (shift E - A)^-1 B``, the mode is ``K z' = shift ((K - I
 stiffest poles are the eigenvalues of K nearest zero, so they cost nothing and spoil nothing.
 """
 
+import math
+
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsen
@@ -18,6 +20,9 @@ MAX_VECTORS = 336
 # What is left of a vector after orthogonalization is rounding below this share of it.
 DEFLATION = 1e-14
 
+# A vector that was orthogonalized, and still loses most of its length, was rounding too.
+SECOND_DEFLATION = 0.5
+
 # An eigenvalue of K this near zero is a pole so fast that rounding may have changed its sign.
 INSTANT = 1e-9
 
@@ -30,6 +35,7 @@ class KrylovSpace:
 
     def __init__(self, pencil: Pencil, shift: float, start: Array) -> None:
         self.pencil, self.shift = pencil, shift
+        self._gram = (pencil.metric.T.T @ pencil.E).tocsr()
         self.most_blocks = max(min(MAX_BLOCKS, MAX_VECTORS // start.shape[1]), 12)
         rows = (self.most_blocks + 1) * start.shape[1]
         self.V = np.empty((rows, pencil.size))  # one vector in each row
@@ -68,26 +74,36 @@ class KrylovSpace:
 
     def _absorb(self, block: Array) -> Array:
         """Add the new directions of some columns to the basis, and return their coordinates."""
-        metric, V = self.pencil.metric, self.V
-        coordinates = np.zeros((len(V), block.shape[1]))
-        for column, vector in zip(coordinates.T, block.T, strict=True):
-            peak = np.abs(vector).max()
-            if not peak:
-                continue
-            vector, basis = vector / peak, V[: self.size]
-            first = basis @ metric.apply(vector)
-            # Rounding leaves the slow states, and the recurrence would amplify that.
-            vector = self.pencil.project(vector - first @ basis)
-            weighted = metric.apply(vector)
-            second = basis @ weighted
-            vector -= second @ basis
-            norm = np.sqrt(max(vector @ weighted - second @ second, 0))
-            column[: self.size] = peak * (first + second)
-            new = norm > DEFLATION * np.linalg.norm(first) and norm > np.linalg.norm(second)
-            if new and self.size < self.pencil.dynamic_order:
-                V[self.size], column[self.size] = vector / norm, peak * norm
-                self.size += 1
-        return coordinates
+        basis, peaks = self.V[: self.size], np.abs(block).max(axis=0)
+        rows = np.ascontiguousarray(block.T) / np.where(peaks > 0, peaks, 1)[:, None]
+        old, new, rows = self._orthonormalized(rows, DEFLATION)
+        # Rounding leaves the slow states, and the recurrence would amplify that.
+        rows = np.ascontiguousarray(self.pencil.project(rows.T).T) if len(rows) else rows
+        correction, again, rows = self._orthonormalized(rows, SECOND_DEFLATION)
+        rows = rows[: self.pencil.dynamic_order - self.size]
+
+        coordinates = np.zeros((len(self.V), block.shape[1]))
+        self.size += len(rows)
+        self.V[len(basis) : self.size] = rows
+        coordinates[: len(basis)] = old + correction @ new
+        coordinates[len(basis) : self.size] = (again @ new)[: len(rows)]
+        return coordinates * peaks
+
+    def _orthonormalized(self, rows: Array, deflation: float) -> tuple[Array, Array, Array]:
+        """Return the coordinates of some rows in the basis and in new rows, and those new rows."""
+        basis, weighted = self.V[: self.size], np.empty_like(rows)
+        old = basis @ (self._gram @ rows.T)
+        rows = rows - old.T @ basis
+        new, count = np.zeros((len(rows), len(rows))), 0
+        for k, row in enumerate(rows):
+            new[:count, k] = weighted[:count] @ row
+            row = row - new[:count, k] @ rows[:count]
+            image = self._gram @ row
+            norm = math.sqrt(max(row @ image, 0))
+            if norm > deflation * math.hypot(*old[:, k], *new[:count, k]):
+                rows[count], weighted[count], new[count, k] = row / norm, image / norm, norm
+                count += 1
+        return old, new[:count], rows[:count]
 
 
 def graded_inverse(K: Array) -> tuple[Array, Array]:

@@ -160,7 +160,8 @@ class Driver:
         """
         timeline, count = self.timeline, len(self.plant.orders)
         kinds = timeline.modes[intervals - 1] * count + timeline.modes[intervals]
-        groups, jumps = [], {}
+        groups = []
+        jumps: dict[int, tuple[Any, Array | None]] = {}
         before: dict[tuple[int, ...], list[tuple[Jump, Array]]] = {}
         for kind in np.unique(kinds).tolist():
             jump, members = self.plant.jump(*divmod(kind, count)), intervals[kinds == kind]

@@ -32,9 +32,12 @@ class ExponentialFlow:
         r = self.order = len(A)
         self._channels, self._derivatives = np.nonzero(terms)
         norm = np.abs(dgebal(A, scale=1)[0]).sum(axis=0).max() if r else 0.0
-        self._unit = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
-        levels = max(math.frexp(norm * self._unit)[1], 0)
-        self._step = math.ldexp(self._unit, -levels)
+        top = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
+        levels = max(math.frexp(norm * top)[1], 0)
+        self._step = math.ldexp(top, -levels)
+        # The derivatives' unit of time lies midway between the longest piece and the shortest
+        # possible, so that their powers of it stay in range.
+        self._unit = math.ldexp(top, -35)
 
         size = r + len(self._channels)
         M = np.zeros((size, size))
@@ -76,8 +79,8 @@ class ExponentialFlow:
     def transitions(self, durations: Array) -> Array:
         """Return ``exp(A duration)`` for each duration."""
         r, (fractions, steps) = self.order, np.modf(durations / self._step)
-        powers = np.vander(fractions, len(self._state_series), increasing=True)
-        matrices = np.tensordot(powers, self._state_series[:, :, :r], 1)
+        series = self._state_series[:, :, :r].reshape(len(self._state_series), r * r)
+        matrices = (_powers(fractions, len(series)).T @ series).reshape(len(steps), r, r)
         for D, chosen in self._factors(steps):
             part = matrices[chosen]
             matrices[chosen] = part + (part.reshape(len(part) * r, r) @ D[:r, :r]).reshape(
@@ -97,18 +100,27 @@ class ExponentialFlow:
             new[1:] = (steps[1:] != steps[:-1]) | (piece[part][1:] != piece[part][:-1])
             anchors = w[piece[part][new]]
             for D, chosen in self._factors(steps[new]):
-                anchors[chosen] += anchors[chosen] @ D.T
+                np.add(anchors, anchors @ D.T, out=anchors, where=chosen[:, None])
             taylor = anchors @ series.reshape(terms * width, size).T
             taylor = taylor.reshape(len(anchors), terms, width)
-            taylor = taylor if new.all() else taylor[np.cumsum(new) - 1]
-            powers = np.vander(fractions, terms, increasing=True)
-            result[part] = (powers[:, None] @ taylor)[:, 0]
+            taylor = taylor if len(taylor) == len(new) else taylor.take(new.cumsum() - 1, axis=0)
+            result[part] = (_powers(fractions, terms).T.copy()[:, None] @ taylor)[:, 0]
         return result
 
     def _factors(self, steps: Array) -> list[tuple[Array, Array]]:
         """Return the entries of the table that occur in whole numbers of steps, and in which."""
-        digits = np.floor(np.ldexp(steps, -np.arange(len(self._table))[:, None])) % 2 == 1
-        return [(self._table[k], np.flatnonzero(digits[k])) for k in np.flatnonzero(digits.any(1))]
+        halved = np.floor(steps * 0.5 ** np.arange(len(self._table) + 1)[:, None])
+        digits = halved[:-1] != 2 * halved[1:]
+        return [(self._table[k], digits[k]) for k in digits.any(axis=1).nonzero()[0]]
+
+
+def _powers(x: Array, count: int) -> Array:
+    """Return the rows ``x^0`` to ``x^(count - 1)``, doubling their number with each product."""
+    powers, known = np.ones((count, len(x))), 1
+    while known < count:
+        np.multiply(powers[: min(known, count - known)], x, out=powers[known : 2 * known])
+        x, known = x * x, 2 * known
+    return powers
 
 
 class ExponentialSweep:

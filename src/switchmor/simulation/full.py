@@ -21,9 +21,9 @@ from switchmor.simulation.progress import Reporter
 # Up to this many states, dense exponentials are quicker than sparse solves.
 DENSE_STATES = 300
 
-# A dense flow keeps some sixty matrices. This limit on n^2, summed over the modes, holds them to
-# about a gigabyte.
-DENSE_ENTRIES = 2_000_000
+# A dense flow keeps some fifty matrices. This limit on n^2, summed over the modes, holds them
+# to two gigabytes.
+DENSE_ENTRIES = 4_000_000
 
 
 class FullPlant(Plant):

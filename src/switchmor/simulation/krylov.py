@@ -132,7 +132,7 @@ class KrylovFlow:
         return step, length * (4 if effort < 0.3 else 2 if effort < 0.55 or error > 1 else 1)
 
     def _stagnant(self, history: list[float]) -> bool:
-        """Whether the errors, over the tolerance, have settled at a level that rounding explains."""
+        """Whether errors over the tolerance have settled where rounding could hold them."""
         reached = history[-1] * self._tolerance
         if len(history) < 2 or reached > STAGNATION_CEILING or history[-1] < 0.7 * history[-2]:
             return False

@@ -169,12 +169,11 @@ class _Dispatch:
             return index, self.job.run(index, scenario)
 
     def _submit(self, task: list[_Entry]) -> Future[Any]:
-        executor = self.executor or parallel.local_executor(self.workers)
+        if self.executor is None:
+            return parallel.submit_locally(self.workers, _work, self.parcel, task)
         try:
-            return executor.submit(_work, self.parcel, task)
+            return self.executor.submit(_work, self.parcel, task)
         except RuntimeError as error:
-            if self.executor is None:  # a worker died this moment, and the next pool is whole
-                return parallel.local_executor(self.workers).submit(_work, self.parcel, task)
             raise InvalidValueError(
                 f"The executor takes no more work ({error}). Keep it open until the last result "
                 "has been taken, and replace it if one of its workers has died."
