@@ -101,7 +101,7 @@ class GalerkinSolver:
             goal = DIVERGENCE_CERTAINTY if change is None else tolerance
             stalled = len(changes) > 3 and NOISE_LEVEL > changes[-1] > 0.5 * min(changes[1:-2])
             if error > goal and not stalled:
-                wanted = [defect.error > max(goal, 1e-3 * outside) for defect in defects]
+                wanted = [defect.error >= max(goal, 1e-3 * outside) for defect in defects]
                 work = [
                     (part, part.expand(defect.directions, ritz, parts))
                     for part, defect, ritz, want in zip(

@@ -90,8 +90,7 @@ class ProjectedEquations:
         if not self.coupled:
             return self._unrotated(first)
 
-        # Each mode's Gramian counts alike, whatever its units.
-        scales = [max(_norm(old), _norm(new)) or 1.0 for old, new in zip(Y, first, strict=True)]
+        scales = self._scales(Y, first)
         ends = np.cumsum([X.size for X in first])
 
         def packed(X: Sequence[Array]) -> Array:
@@ -119,6 +118,20 @@ class ProjectedEquations:
         if failed or not _norm(packed(X)) <= MAX_AMPLIFICATION * _norm(rhs):
             return None
         return self._unrotated(X)
+
+    def _scales(self, Y: Sequence[Array], step: list[Array]) -> Array:
+        """Return the size of each mode's solution, so that all count alike whatever their units.
+
+        A mode without inputs of its own shows its size only once the others have fed it.
+        """
+        scales = np.array([_norm(X) for X in Y])
+        for _ in Y:
+            sizes = np.array([_norm(X) for X in step])
+            if np.all(sizes <= 2 * scales):
+                break
+            scales = np.maximum(scales, sizes)
+            step = self._sweep(step, [np.zeros_like(X) for X in step])
+        return np.where(scales > 0, scales, 1.0)
 
     def _with_coarse_correction(self, step: list[Array]) -> list[Array]:
         """Add to the step of one sweep what the averaged system makes of the defect it leaves."""

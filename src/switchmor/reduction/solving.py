@@ -196,7 +196,8 @@ class GramianPair:
         margin = 0.1 * (self._rate or decay or 1.0)
         enough = max(2 * value.real, value.real + margin) - self._rate / 2
 
-        if self.method == "pbr" and len(self.decoupled.modes) > 1:
+        piecewise = self.method == "pbr" and len(self.decoupled.modes) > 1
+        if piecewise and value.real > 1e-4 * margin:
             raise NumericalError(
                 f"{culprit}, and the method 'pbr' needs stable modes. "
                 f"Use method='coupled', or pass shift={enough:.2g}."
@@ -211,6 +212,8 @@ class GramianPair:
                 f"they are right, pass {shorter}shift={enough:.2g} for a model of short runs."
             )
         self._shift, self._reason = max(enough, 2 * self._shift), culprit
+        if piecewise:  # rho depends on the shift
+            self._solvers = self._new_solvers()
 
     def _contract(self) -> None:
         """Make a sweep that diverges converge."""
@@ -237,7 +240,7 @@ class GramianPair:
     def _report(self, accuracy: Accuracy, balanced: Sequence[BalancedMode], needed: float) -> None:
         if self._reason:
             self.notes.append(
-                f"{self._reason}, so the Gramians were shifted by {self._shift:.3g}. The reduced "
+                f"{self._reason}, so the {self.method} Gramians were shifted by {self._shift:.3g}. The reduced "
                 f"model is not shifted, but was chosen for spans of about {1 / self._shift:.3g}."
             )
         if accuracy.gramian_tolerance is None:
