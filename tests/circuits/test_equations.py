@@ -96,6 +96,12 @@ def test_perfect_coupling(run):
     assert secondary == pytest.approx(3 * primary, abs=1e-12)
 
 
+def test_a_floating_capacitor_keeps_its_digits_behind_an_open_switch(run):
+    body = "V1 a 0 1\nL1 a b 1u\nC1 b c 1u\nL2 c a 3u\nS1 c 0 a 0 m\n.model m SW(vt=2 roff=1G)"
+    response = run(body + "\n.ic v(b)=1\n.tran 1u 9u uic", "v(b,c)")
+    assert response.outputs[0] == pytest.approx(np.cos(response.time / 2e-6), abs=1e-6)
+
+
 def test_impossible_couplings_warn(read):
     windings = "".join(f"L{k} n{k} 0 1\nR{k} n{k} 0 1\n" for k in range(3))
     with pytest.warns(sm.SwitchmorWarning, match="K1, K2.*negative energy"):
@@ -125,6 +131,7 @@ def test_many_sources_of_one_shape_become_one_input(read):
         ("R1 out 0 1\nR2 b 0 3\nC1 out m 1 IC=3\nC2 m b 1 IC=1\n.tran .1 1 uic", 1, 0, 0.5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*eigenvalue 0")  # of the charge between capacitors in series
 def test_full_and_reduced_models_start_from_the_same_state(read, body, start, end, rate):
     for response in responses(read(body, "v(out)")):
         expected = end + (start - end) * np.exp(-rate * response.time)

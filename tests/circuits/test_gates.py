@@ -101,6 +101,28 @@ def test_edges_that_agree_but_for_rounding_make_one_switch(read):
     assert len(circuit.switching.times) == 40001
 
 
+@pytest.mark.parametrize("ideal", [False, True])
+def test_a_switch_with_its_resistances_exchanged_opens_when_on(run, ideal):
+    body = f"{LOAD}Vg g 0 PWL(0 0 1 1)\n.model m SW(vt=0.55 ron=1G roff=1n)"
+    response = run(body, "v(out)", ideal_switches=ideal)
+    assert response.switching.modes == ("S1", "all open")
+    assert response.outputs[0] == pytest.approx(1.0 * (response.time < 0.55), abs=1e-8)
+
+
+@pytest.mark.parametrize("ohms", ["1u", "33", "1G"])
+def test_a_drive_that_rides_on_the_switched_node(read, ohms):
+    body = f"Vs s 0 1\nS1 s x g x m\nL1 x 0 1\nVg d x PWL(0 0 1 2)\nRa d g {ohms}\nRb g x {ohms}"
+    circuit = read(body + "\n.model m SW(vt=0.4)")
+    assert signal(circuit) == (["all open", "S1"], [0, 0.4])
+    assert circuit.system.input_names == ("Vs",)
+
+
+def test_a_gate_that_rests_on_the_threshold(read):
+    with pytest.warns(sm.SwitchmorWarning, match="S1 starts on or between"):
+        circuit = read(f"{LOAD}Vg g 0 PULSE(0 1 .1 .1 .1 .1 .5)\n.model m SW")
+    assert signal(circuit) == (["S1", "all open", "S1", "all open"], [0, 0.4, 0.6, 0.9])
+
+
 def test_a_short_dead_time_is_kept(read):
     body = f"{LOAD}S2 out 0 h 0 m\nVg g 0 PWL(.5 1 .5 0)\nVh h 0 PWL({{.5+1p}} 0 {{.5+1p}} 1)"
     circuit = read(body + "\n.model m SW(vt=0.5)")

@@ -52,7 +52,6 @@ def compare(folder, text, largest_step, outputs=None, options="", **reading):
     for model in (circuit.system, sm.reduce(circuit.system, tol=1e-5)):
         response = sm.simulate(model, circuit.switching, circuit.inputs, circuit.time)
         errors = np.abs(response.outputs - expected)[:, covered].max(1) / np.abs(expected).max(1)
-        print(errors)
         assert errors.max() < AGREEMENT
 
 
@@ -64,6 +63,7 @@ def compare(folder, text, largest_step, outputs=None, options="", **reading):
         ("controlled", 1e-7),
         ("inverter", 1e-8),
         ("pump", 4e-9),
+        ("flyback", 2e-8),
         ("hysteresis", 1e-7),
     ],
 )

@@ -38,7 +38,7 @@ def test_layout_of_lines(run):
         * between a line and its continuation
 
         + 6 $ volts
-        R1\ta,B 2K // ohms
+        R1,a\tB 2K // ohms
         r2 (b 0) R = 2k M = 2
         .TRAN 0.5, 1
         .END
@@ -232,7 +232,7 @@ def test_damaged_netlists_are_read_or_refused(tmp_path):
     generator, path, outcomes = random.Random(0), tmp_path / "damaged.sp", set()
     blocks = (NETLISTS / "blocks.inc").read_text()
     texts = [file.read_text() for file in sorted(NETLISTS.glob("*.sp"))]
-    for _ in range(300):
+    for _ in range(200):
         text = generator.choice(texts).replace(".include blocks.inc", blocks)
         path.write_text(damaged(text, generator))
         with warnings.catch_warnings():

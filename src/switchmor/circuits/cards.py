@@ -12,6 +12,7 @@ from switchmor.errors import FileAccessError, InvalidValueError, MissingFileErro
 from switchmor.text import accessing, as_path, read_text
 
 _COMMENT = re.compile(r";|(?:^|[\s,])\$|(?:^|\s)//")
+_SEPARATOR = re.compile(r"[\s,()={}']")
 _ENCLOSED = r"\{(?:[^{}]|\{[^{}]*\})*+\}|'[^']*'"
 _FIELD = re.compile(rf"{_ENCLOSED}|[^\s,()={{}}']+|[={{}}']")
 _ASSIGNED = re.compile(rf"{_ENCLOSED}|(?<![^\s,(:])([A-Za-z_][\w#$\[\]]*+)\s*+=(?!=)")
@@ -102,7 +103,7 @@ def _split(text: str, file: Path, first: int, notes: Notes) -> list[Card]:
     if control is not None:
         control.fail("The block has no end. Close it with .endc.")
     return [
-        Card(" ".join(parts), parts[0].split(None, 1)[0].partition("(")[0].lower(), file, number)
+        Card(" ".join(parts), _SEPARATOR.split(parts[0], 1)[0].lower(), file, number)
         for number, parts in started
     ]
 

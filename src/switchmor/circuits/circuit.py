@@ -221,8 +221,8 @@ def _mode_names(switches: Sequence[Element], configurations: Array) -> list[str]
 def _resistances(switches: Sequence[Element], closed: Array, ideal: bool) -> Array:
     if ideal:
         return np.where(closed, 0.0, np.inf)
-    models = [switch.model for switch in switches if switch.model]
-    return np.where(closed, [model.on for model in models], [model.off for model in models])
+    pairs = [(switch.model.on, switch.model.off) for switch in switches if switch.model]
+    return np.where(closed, list(map(min, pairs)), list(map(max, pairs)))
 
 
 def _checked_resistances(

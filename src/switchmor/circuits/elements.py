@@ -39,7 +39,7 @@ _NONLINEAR = {"poly", "value", "vol", "cur", "table", "laplace", "freq"}
 
 @dataclass(frozen=True)
 class SwitchModel:
-    """A switch that closes above ``threshold + hysteresis`` and opens below the difference.
+    """A switch that turns on above ``threshold + hysteresis``, and off below the difference.
 
     With a `polarity` of -1 that holds for minus the control voltage. `blur` is the distance from
     the threshold within which the netlist's model changes gradually.
@@ -51,6 +51,11 @@ class SwitchModel:
     hysteresis: float = 0.0
     polarity: float = 1.0
     blur: float = 0.0
+
+    @property
+    def is_inverted(self) -> bool:
+        """Whether RON exceeds ROFF, which is how a switch that opens when ON is written."""
+        return self.on > self.off
 
 
 @dataclass(slots=True, eq=False)

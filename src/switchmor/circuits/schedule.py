@@ -144,21 +144,21 @@ class _Gate:
         # positive hysteresis, ngspice has it change on entering that band, and so do we.
         outside = np.abs(excess) > margin + self.noise
         last = np.maximum.accumulate(np.where(outside, np.arange(len(excess)), -1))
-        closed = (excess[last] > 0) ^ (~outside & (model.hysteresis <= 0))
+        on = (excess[last] > 0) ^ (~outside & (model.hysteresis <= 0))
         marked = self.switch.initial
-        closed[last < 0] = model.hysteresis <= 0 if marked is None else marked
+        on[last < 0] = model.hysteresis <= 0 if marked is None else marked
         if marked is None and last[0] < 0:
-            state = "closed" if closed[0] else "open"
+            state = "ON" if on[0] else "OFF"
             lingers = last[1] < 0 and model.hysteresis <= 0
             (notes.warn if lingers else notes.add)(
                 f"The gate of {{}} starts on or between its thresholds, so the switch starts "
                 f"{state}, as in ngspice. Mark it ON or OFF to choose.",
                 self.switch.name,
             )
-        flips = self.edges[:-1][closed[1:] != closed[:-1]]
+        flips = self.edges[:-1][on[1:] != on[:-1]]
         if not len(flips) and np.ptp(excess) > self.noise:
             notes.add("The gate of {} varies, but never works the switch.", self.switch.name)
-        return bool(closed[0]), flips[flips < _just_before(self.stop)]
+        return bool(on[0]) != model.is_inverted, flips[flips < _just_before(self.stop)]
 
     def _note_blur(self, excess: Array, notes: Notes) -> None:
         if self.model.blur:
