@@ -140,3 +140,12 @@ def test_dense_matrix_stored_as_sparse_with_unequal_ports_and_feedthrough():
     expected = np.sqrt(np.sort(np.linalg.eigvals(P @ Q).real)[::-1][:8])
     assert rom.hankel_singular_values[0][:8] == pytest.approx(expected, rel=1e-5)
     assert sm.frequency_response(rom, 1e14)[..., 0] == pytest.approx(D)
+
+
+def test_a_network_of_capacitors_alone_has_integrators_and_nothing_else():
+    incidence = np.array([[1, -1, 0], [0, 1, -1], [0, 0, 1]])
+    E = scipy.linalg.block_diag(incidence.T @ np.diag([4.2e-9, 2.4e-11, 2.4e-5]) @ incidence, 0)
+    A = np.zeros((4, 4))
+    A[2:, 2:] = np.array([[-1, 1], [1, -1]]) / 0.0079  # a resistor that leads nowhere
+    full = sm.Mode(A, [1, 0, 0, 0], [0, 1, 0, 0], E=E)
+    assert peak_error(sm.reduce(full), full, np.logspace(5, 8, 4)) < 1e-6

@@ -10,7 +10,7 @@ from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.scaling import reciprocal
 from switchmor.lyapunov.basis import Basis
-from switchmor.lyapunov.spectrum import NEAR_ZERO, RitzPairs, damping_shifts, fastest_rate
+from switchmor.lyapunov.spectrum import RitzPairs, damping_shifts, near_zero_shift
 
 # Pencils with no more finite eigenvalues than this start with a complete basis: the dense path.
 DENSE_ORDER = 300
@@ -56,13 +56,10 @@ class Projection:
         self._width = min(equation.G.shape[1], PANEL) + 4
         self._restart()
         pencil = equation.pencil
-        self._near_zero = NEAR_ZERO * fastest_rate(pencil) if pencil.dynamic_order else 0.0
         if pencil.dynamic_order <= DENSE_ORDER:
             self.basis.fill()
         elif equation.G.any():
-            # The second block brings in the slowest poles, however weakly they are excited.
-            self.basis.extend(pencil.slow_solve(equation.G))
-            self.basis.extend(pencil.solve(shift or self._near_zero, equation.G))
+            self.basis.extend(self._first_vectors(equation.G, shift))
 
     def _restart(self) -> None:
         self.basis = Basis(self.equation.pencil, self.equation.metric)
@@ -107,7 +104,7 @@ class Projection:
         basis, pencil, size = self.basis, self.equation.pencil, self.equation.pencil.size
         if basis.complete:
             return Defect(0.0, np.zeros((size, 0)))
-        slowest = ritz.slowest_decay or self._near_zero
+        slowest = ritz.slowest_decay or near_zero_shift(pencil)
         root = np.sqrt(basis.metric.weights)[:, None]
         draws = self._random.standard_normal((len(basis), self._width))
         inside = ritz.vectors @ (ritz.gains[:, None] * draws)
@@ -131,8 +128,7 @@ class Projection:
         """Return new basis vectors: ADI steps on the residual, with shifts where the error sits."""
         basis, pencil = self.basis, self.equation.pencil
         if not len(basis):
-            first = pencil.solve(ritz.shift or self._near_zero, directions)
-            return np.hstack([pencil.slow_solve(directions), first])
+            return self._first_vectors(directions, ritz.shift)
         probe = basis.metric.weights[:, None] * directions
         probe -= basis.metric.test(basis.combine(basis.inner(pencil.E.T @ probe)))
         inside = self.Y @ basis.inner(pencil.A.T @ probe) + basis.tested(
@@ -152,6 +148,12 @@ class Projection:
                 blocks.append(x)
             directions = basis.outside(directions - 2 * pole.real * (pencil.E @ x))
         return np.hstack(blocks)
+
+    def _first_vectors(self, sources: Array, shift: float) -> Array:
+        """Return the response at both ends of the spectrum, so that no slow pole hides."""
+        pencil = self.equation.pencil
+        slow = pencil.solve(shift or near_zero_shift(pencil), sources)
+        return np.hstack([pencil.slow_solve(sources), slow])
 
     @property
     def _budget(self) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.linalg.sylvester import SchurForm
 from switchmor.lyapunov.basis import Basis
 
@@ -61,9 +62,22 @@ def fastest_rate(pencil: Pencil) -> float:
     return float(np.sqrt(rates[-1] * rates[-2]))
 
 
+def near_zero_shift(pencil: Pencil) -> float:
+    """Return a shift that is as good as zero, but at which the pencil is nonsingular."""
+    shift = NEAR_ZERO * fastest_rate(pencil)
+    for _ in range(12):
+        try:
+            pencil.solve(shift, np.zeros(pencil.size))
+        except SingularMatrixError:  # all poles are integrators, and their rate was rounding error
+            shift *= 1e4
+        else:
+            break
+    return shift
+
+
 def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
     """Estimate the eigenvalues next to zero, by inverse iteration."""
-    basis, shift = Basis(pencil, pencil.metric), NEAR_ZERO * fastest_rate(pencil)
+    basis, shift = Basis(pencil, pencil.metric), near_zero_shift(pencil)
     block = basis.random_states(np.random.default_rng(0), 2)
     for _ in range(steps):
         known = len(basis)

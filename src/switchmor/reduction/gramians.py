@@ -12,7 +12,7 @@ from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.pencil import Pencil
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.lyapunov.equation import Equation
-from switchmor.lyapunov.spectrum import NEAR_ZERO, fastest_rate
+from switchmor.lyapunov.spectrum import fastest_rate, near_zero_shift
 
 # Steps of the power method for the norms in rho, which need no more than a digit.
 POWER_STEPS = 15
@@ -108,7 +108,7 @@ def _rho(pencil: Pencil, shift: float, differences: Sequence[_Difference]) -> fl
     """Return ``2 sum |N|^2 / sigma``, with ``2 sigma_min(A)`` for the separation sigma."""
     if not pencil.dynamic_order or not differences:
         return 0.0
-    dual, shift = pencil.transposed, shift or NEAR_ZERO * fastest_rate(pencil)
+    dual, shift = pencil.transposed, shift or near_zero_shift(pencil)
 
     def norm(apply: Callable[[Array], Array], transposed: Callable[[Array], Array]) -> float:
         x, size = np.random.default_rng(0).standard_normal((pencil.size, 1)), 0.0

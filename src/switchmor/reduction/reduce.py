@@ -166,7 +166,7 @@ def _truncated(model: ReducedSystem, orders: Sequence[int] | None, tol: float) -
         model.mode_names, model.balancing.realization.modes, orders, strict=True
     ):
         discount = model.balancing.shift + model.balancing.rate / 2
-        notes += filter(None, [instability_note(name, mode.A, order)])
+        notes += filter(None, [instability_note(name, mode.A, order, discount)])
         notes += filter(None, [stiffness_note(name, mode.A[:order, :order], discount)])
     for note in notes:
         warn(note)

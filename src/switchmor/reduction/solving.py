@@ -240,8 +240,9 @@ class GramianPair:
     def _report(self, accuracy: Accuracy, balanced: Sequence[BalancedMode], needed: float) -> None:
         if self._reason:
             self.notes.append(
-                f"{self._reason}, so the {self.method} Gramians were shifted by {self._shift:.3g}. The reduced "
-                f"model is not shifted, but was chosen for spans of about {1 / self._shift:.3g}."
+                f"{self._reason}, so the {self.method} Gramians were shifted by {self._shift:.3g}. "
+                "The reduced model is not shifted, but was chosen for spans of about "
+                f"{1 / self._shift:.3g}."
             )
         if accuracy.gramian_tolerance is None:
             # Only an error that shows in the singular values that are kept is worth a warning.

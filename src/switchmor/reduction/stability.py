@@ -44,11 +44,22 @@ def stable_rank(A: Array) -> int:
     return top
 
 
-def instability_note(name: str, A: Array, order: int) -> str | None:
-    """Say so if the truncation of a stable balanced mode to this order is not stable."""
+def instability_note(name: str, A: Array, order: int, discount: float) -> str | None:
+    """Say so if the truncation of a balanced mode is unstable and the full mode is not.
+
+    The Gramians exist, so the poles of the full mode lie to the left of their `discount`.
+    """
     value = rightmost_eigenvalue(A[:order, :order])
-    if value.real <= 0 or rightmost_eigenvalue(A).real > 0:
+    if value.real <= 0:
         return None
+    if rightmost_eigenvalue(A).real > 0:
+        if value.real <= discount:
+            return None
+        return (
+            f"Rounding made the mode {name!r} unstable: it has an eigenvalue with real part "
+            f"{value.real:.3g}, which the full mode lacks. Do not use the model unchecked. If the "
+            "mode is very stiff, make its fastest states algebraic, as ideal switches do."
+        )
     nearby = [order + sign * step for step in range(1, NEARBY + 1) for sign in (1, -1)]
     stable = next(
         r
