@@ -64,10 +64,10 @@ def test_scalar_modes_have_a_known_dwell_time_and_growth(unit):
     assert json.loads(json.dumps(result.to_dict()))["rightmost_eigenvalues"][0] == [-1 / unit, 0]
 
 
-def test_dwell_time_of_two_oscillators_is_within_a_tenth_of_the_true_one():
+def test_dwell_time_of_two_oscillators_is_nearly_the_true_one():
     rom = reduced([[[0, 1], [-10, -1]], [[0, 1], [-0.1, -0.5]]])
     assert longest_unstable_dwell_time(rom, np.linspace(2.5, 3.5, 101)) > 2.69
-    assert 2.7 < sm.stability(rom).dwell_time < 3.0
+    assert 2.7 < sm.stability(rom).dwell_time < 2.83
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -81,7 +81,14 @@ def test_no_slower_cycle_is_unstable(seed):
     rom = reduced([stable_matrix(rng, r, skew=3) for r in orders], jumps)
     dwell_time = sm.stability(rom).dwell_time
     unstable = longest_unstable_dwell_time(rom, np.linspace(0, 3 * dwell_time, 50))
-    assert unstable < dwell_time < 2.5 * unstable
+    assert unstable < dwell_time < 1.6 * unstable
+
+
+def test_a_passive_ladder_may_switch_much_faster_than_it_decays():
+    rom = sm.reduce(sm.examples.ladder(13), 12, dwell_time=5.5)
+    result = sm.stability(rom)
+    assert longest_unstable_dwell_time(rom, np.geomspace(0.01, 10, 30)) < result.dwell_time < 1
+    assert max(z.real for z in result.rightmost_eigenvalues) > -0.1
 
 
 def test_shrinking_jumps_allow_any_switching():

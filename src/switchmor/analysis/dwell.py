@@ -4,17 +4,20 @@ The proof is a norm for each mode that falls along the mode's flow, such that fl
 tau and then jumping shrinks the state around every cycle of modes. Staying longer than tau only
 shrinks it further. This is the criterion of Geromel and Colaneri, with jumps.
 
-The norms are sought by a fixed-point iteration in place of a semidefinite program. How they were
-found does not matter to the proof, because each candidate is checked on its own.
+A norm ``sqrt(z^T P z)`` with ``A^T P + P A + W^T W = 0`` falls for any W, so a quasi-Newton search
+over W can stand in for a semidefinite program. How the norms were found does not matter to the
+proof, because each candidate is checked on its own.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 from switchmor.arrays import EPS, Array
+from switchmor.linalg.sylvester import SchurForm
 from switchmor.model.realization import Realization
 
 # The search stops once the dwell time is known to this relative precision, or has fallen to this
@@ -22,118 +25,136 @@ from switchmor.model.realization import Realization
 PRECISION = 0.02
 SHORTEST = 1e-3
 
-# Improvements of the norms for one trial dwell time. The gain is small beyond a dozen. A model
-# with many modes gets fewer, so that a trial visits about MAX_VISITS jumps.
-SWEEPS = 20
-MAX_VISITS = 2000
+# The largest gain is smoothed into a p-norm of all gains: first a gentle one, then a sharp one.
+POWERS = (20, 300)
 
-# The norms fall at this share of the slowest decay rate, and keep this share of the first norms.
-# Both leave room for rounding in the check.
+# Evaluations for one power and one trial dwell time. A large model gets fewer, so that they add
+# up to at most MAX_WORK, counted in cubes of the order for each jump.
+EVALUATIONS = 60
+MAX_WORK = 3e7
+
+# The norms fall at this share of the slowest decay rate, and each step of a cycle has this much
+# gain to spare. Both leave room for rounding in the check.
 DECAY_SHARE = 0.01
-ANCHOR_SHARE = 1e-6
-
-# A cycle counts as shrinking only if each of its steps has this much to spare.
 GAIN_MARGIN = 1e-8
 
 
 def provable_dwell_time(model: Realization, decay_rates: Sequence[float]) -> float | None:
     """Return a dwell time for modes that decay at these positive rates, if one is found."""
+    if not any(model.orders):
+        return 0.0
     search = _Search(model, decay_rates)
-    if not search.holds(search.anchors, None):
-        return None
-    if search.holds(search.anchors, 0.0):
+    weights = search.first
+    if search.holds(weights, 0.0):
         return 0.0
     long = 1 / max(np.linalg.norm(A) for A in search.A.values())
-    while not search.holds(search.anchors, long):
+    while not search.holds(weights, long):
         long *= 2
         if long * DECAY_SHARE * min(decay_rates) > -np.log(EPS):
             return None
 
-    norms, short = search.anchors, SHORTEST * long
-    if search.improved(norms, 0.0) is not None:
+    if search.improved(weights, 0.0) is not None:
         return 0.0
+    short = SHORTEST * long
     while long > (1 + PRECISION) * short:
         trial = max(np.sqrt(short * long), long / 3)
-        better = search.improved(norms, trial)
+        better = search.improved(weights, trial)
         if better is None:
             short = trial
         else:
-            norms, long = better, trial
+            weights, long = better, trial
     return float(long)
 
 
 class _Search:
-    """Norms ``sqrt(z^T P z)``, as a dict of matrices P over the modes that have states."""
+    """Norms for the modes that have states, given by one vector of `weights` that holds each W."""
 
     def __init__(self, model: Realization, decay_rates: Sequence[float]) -> None:
         self.A = {i: mode.A for i, mode in enumerate(model.modes) if mode.order}
         self.jumps = {key: jump.state for key, jump in model.jumps.items() if jump.state.any()}
-        self.slowed = {
-            i: A + DECAY_SHARE * decay_rates[i] * np.eye(len(A)) for i, A in self.A.items()
+        slowed = {i: A + DECAY_SHARE * decay_rates[i] * np.eye(len(A)) for i, A in self.A.items()}
+        self._forms = {i: (SchurForm.of(A.T), SchurForm.of(A)) for i, A in slowed.items()}
+        # With these factors the first norms have size 1, whatever the unit of time.
+        self._scales = {
+            i: 1 / np.linalg.norm(_solved(self._forms[i][0], np.eye(len(A))), 2)
+            for i, A in self.A.items()
         }
-        self.anchors = {i: _observed(A, np.eye(len(A))) for i, A in self.slowed.items()}
-        self.anchors = {i: P / np.linalg.norm(P, 2) for i, P in self.anchors.items()}
+        self.first = np.concatenate([np.eye(len(A)).ravel() for A in self.A.values()])
+        work = sum(max(20, *T.shape) ** 3 for T in self.jumps.values())
+        self._evaluations = min(EVALUATIONS, int(MAX_WORK / max(work, 1)))
+        self._largest = np.inf
 
-    def holds(self, norms: dict[int, Array], dwell_time: float | None) -> bool:
-        """Check the proof, or with no dwell time only that each norm falls along its flow."""
+    def holds(self, weights: Array, dwell_time: float) -> bool:
+        """Check the proof."""
         try:
-            roots = {i: scipy.linalg.cholesky(P) for i, P in norms.items()}
+            roots = {i: scipy.linalg.cholesky(P) for i, P in self._norms(weights)[1].items()}
         except np.linalg.LinAlgError:
             return False
-        inverses = {i: scipy.linalg.solve_triangular(U, np.eye(len(U))) for i, U in roots.items()}
         flows = {}
         for i, A in self.A.items():
-            local = roots[i] @ A @ inverses[i]
+            inverse = scipy.linalg.solve_triangular(roots[i], np.eye(len(A)))
+            local = roots[i] @ A @ inverse
             if np.linalg.eigvalsh(local + local.T)[-1] >= -8 * EPS * np.linalg.norm(local):
                 return False
-            flows[i] = inverses[i] @ scipy.linalg.expm(local * (dwell_time or 0))
-        if dwell_time is None:
-            return True
+            flows[i] = inverse @ scipy.linalg.expm(local * dwell_time)
 
         # The heaviest path between any two modes, by Floyd and Warshall.
-        paths = np.full((max(norms, default=0) + 1,) * 2, -np.inf)
+        paths = np.full((max(roots) + 1,) * 2, -np.inf)
         for (i, j), T in self.jumps.items():
             paths[i, j] = np.log(np.linalg.norm(roots[j] @ T @ flows[i], 2) + EPS) + GAIN_MARGIN
-        for via in norms:
-            paths = np.maximum(paths, paths[:, [via]] + paths[[via]])
+        for via in roots:
+            paths = np.minimum(np.maximum(paths, paths[:, [via]] + paths[[via]]), 1 / EPS)
         return bool(paths.diagonal().max() < 0)
 
-    def improved(self, norms: dict[int, Array], dwell_time: float) -> dict[int, Array] | None:
-        """Return norms that prove this dwell time, starting from the given ones."""
+    def improved(self, weights: Array, dwell_time: float) -> Array | None:
+        """Return weights that prove this dwell time, starting from the given ones."""
         flows = {i: scipy.linalg.expm(A * dwell_time) for i, A in self.A.items()}
         steps = {key: T @ flows[key[0]] for key, T in self.jumps.items()}
-        norms = dict(norms)
-        for _ in range(min(SWEEPS, 1 + MAX_VISITS // len(steps))):
-            for i, P in norms.items():
-                later = [T.T @ norms[j] @ T for (source, j), T in steps.items() if source == i]
-                P = (P + 3 * self._falling_cover(i, P, later)) / 4
-                norms[i] = P + ANCHOR_SHARE * np.linalg.norm(P) * self.anchors[i]
-            size = max(np.linalg.norm(P) for P in norms.values())
-            norms = {i: P / size for i, P in norms.items()}
-            if self.holds(norms, dwell_time):
-                return norms
+
+        def stop(_: Array) -> None:
+            if self._largest < 1 - 10 * GAIN_MARGIN:
+                raise StopIteration
+
+        limits = {"maxfun": self._evaluations, "ftol": 1e-7, "gtol": 0}
+        options: Any = {"method": "L-BFGS-B", "jac": True, "callback": stop, "options": limits}
+        for power in POWERS:
+            if self._evaluations > 2:
+                weights = scipy.optimize.minimize(self._gain, weights, (steps, power), **options).x
+            if self.holds(weights, dwell_time):
+                return weights
         return None
 
-    def _falling_cover(self, mode: int, P: Array, forms: list[Array]) -> Array:
-        """Return a small form that exceeds all `forms` and falls along the flow, as seen from P."""
-        values, vectors = np.linalg.eigh(P)
-        lengths = np.sqrt(np.maximum(values, EPS * values[-1]))
-        root, inverse = (vectors * lengths).T, vectors / lengths
-        A = root @ self.slowed[mode] @ inverse
-        cover = reduce(
-            lambda first, second: first + _positive_part(second - first),
-            (inverse.T @ form @ inverse for form in forms),
-            np.zeros_like(P),
-        )
-        return root.T @ (cover + _observed(A, _positive_part(A.T @ cover + cover @ A))) @ root
+    def _norms(self, weights: Array) -> tuple[dict[int, Array], dict[int, Array]]:
+        """Return each mode's W and P."""
+        parts = np.split(weights, np.cumsum([A.size for A in self.A.values()])[:-1])
+        W = {i: part.reshape(A.shape) for (i, A), part in zip(self.A.items(), parts, strict=True)}
+        return W, {i: self._scales[i] * _solved(self._forms[i][0], w.T @ w) for i, w in W.items()}
+
+    def _gain(
+        self, weights: Array, steps: dict[tuple[int, int], Array], power: float
+    ) -> tuple[float, Array]:
+        """Return the logarithm of the p-norm of the steps' squared gains, and its gradient."""
+        W, P = self._norms(weights)
+        try:
+            pairs = {(i, j): scipy.linalg.eigh(M.T @ P[j] @ M, P[i]) for (i, j), M in steps.items()}
+        except np.linalg.LinAlgError:
+            self._largest = np.inf
+            return -4 * np.log(EPS), np.zeros_like(weights)
+        self._largest = largest = max(EPS, *(gains[-1] for gains, _ in pairs.values()))
+        slopes, total = {i: np.zeros_like(A) for i, A in self.A.items()}, EPS
+        for (i, j), (gains, vectors) in pairs.items():
+            shares, images = np.maximum(gains, 0) / largest, steps[i, j] @ vectors
+            total += np.sum(shares**power)
+            slopes[i] -= (vectors * shares**power) @ vectors.T
+            slopes[j] += (images * shares ** (power - 1) / largest) @ images.T
+        gradients = [
+            self._scales[i] * w @ _solved(self._forms[i][1], slopes[i]) for i, w in W.items()
+        ]
+        value = np.log(largest) + np.log(total) / power
+        return value, 2 / total * np.concatenate(gradients, axis=None)
 
 
-def _observed(A: Array, weight: Array) -> Array:
-    """Solve ``A^T P + P A + weight = 0``."""
-    P = scipy.linalg.solve_continuous_lyapunov(A.T, -weight)
-    return (P + P.T) / 2
-
-
-def _positive_part(symmetric: Array) -> Array:
-    values, vectors = np.linalg.eigh(symmetric)
-    return (vectors * np.maximum(values, 0)) @ vectors.T
+def _solved(form: SchurForm, C: Array) -> Array:
+    """Solve ``M X + X M^T + C = 0`` for the matrix M that has this Schur form."""
+    U = form.vectors
+    return U @ form.solve(U.T @ C @ U) @ U.T
