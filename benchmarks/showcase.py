@@ -84,7 +84,8 @@ def draw(path, reduced, full, spice_time, spice, reduced_there, order):
     axes["error"].legend(frameon=False)
     for panel in axes.values():
         panel.set(xlabel="time (µs)", ylabel="volts", xmargin=0)
-    axes["error"].set(xscale="log", xlim=(1e6 * spice_time[0], 1e6 * full.time[-1]))
+    axes["error"].set_xlim(1e6 * spice_time[0], 1e6 * full.time[-1])
+    axes["error"].set_xscale("log", nonpositive="mask")
     figure.savefig(path, dpi=110)
 
 
