@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -94,3 +96,16 @@ def test_a_singular_pencil_is_named(pencil):
     ones = np.ones(np.shape(A)[0])
     with pytest.raises(sm.SwitchmorError, match="mode 'open' is singular"):
         sm.analyze(sm.Mode(A, ones, ones, E=E, name="open"))
+
+
+def test_a_floating_capacitor_on_a_huge_resistance_is_reported():
+    def circuit(resistance):  # a coil feeds both plates, and one leaks to ground
+        E = [[1e-6, -1e-6, 0], [-1e-6, 1e-6, 0], [0, 0, 1e-6]]
+        return sm.Mode(
+            [[-1, 1, 1], [1, -1 - 1 / resistance, 0], [-1, 0, 0]], [0, 0, 1], [1, -1, 0], E=E
+        )
+
+    with pytest.warns(sm.SwitchmorWarning, match="differences of states"):
+        sm.analyze(circuit(1e9))
+    with warnings.catch_warnings(action="error"):
+        assert structure(circuit(1e2)) == [(1, 2)]

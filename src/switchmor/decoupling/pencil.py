@@ -4,11 +4,14 @@ import threading
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from switchmor.arrays import Array, Sparse
 from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.offsets import leading_form
 from switchmor.decoupling.resolvent import Resolvent
 from switchmor.linalg.factorization import SparseLU
+from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.uncertain import Uncertain
 
 # The factorizations that one pencil keeps, by number and by entries (about 12 bytes each).
@@ -89,6 +92,21 @@ class Pencil:
     @property
     def metric(self) -> Metric:
         return self._shared.metrics[self._is_transposed]
+
+    def random_states(self, random: np.random.Generator, count: int) -> Array:
+        """Return slow states that excite every equation alike."""
+        noise = random.standard_normal((self.size, count))
+        return self.slow_solve(reciprocal(np.sqrt(self.metric.weights))[:, None] * noise)
+
+    @cached_property
+    def cancellation(self) -> float:
+        """How much larger the terms of ``E x`` are than their sum, for a typical slow state x."""
+        if self.index == 0 or np.diff(self.E.indptr).max() < 2 or self.dynamic_order == 0:
+            return 1.0
+        x = self.random_states(np.random.default_rng(0), 2)
+        root = np.sqrt(self.metric.weights)[:, None]
+        terms, total = root * (abs(self.E) @ abs(x)), root * (self.E @ x)
+        return float(np.linalg.norm(terms) / np.linalg.norm(total))
 
     def slow_solve(self, block: Array) -> Array:
         """Return ``Phi_-1 block``."""

@@ -13,13 +13,16 @@ from functools import cached_property
 
 import numpy as np
 
-from switchmor.arrays import Array, Sparse
+from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.offsets import SingularPencilError
 from switchmor.decoupling.pencil import Pencil
-from switchmor.errors import NumericalError
+from switchmor.errors import NumericalError, warn
 from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.linalg.uncertain import Uncertain
 from switchmor.model.system import Mode, SwitchedSystem
+
+# Cancellation enters the slow dynamics twice. The user is warned where it may cost this much.
+CANCELLATION_ERROR = 1e-8
 
 
 class DecoupledMode:
@@ -36,6 +39,13 @@ class DecoupledMode:
                 "no unique solution. Remove redundant equations, and give every state an equation: "
                 "ground a floating node, or fix a pressure level."
             ) from None
+        if EPS * pencil.cancellation**2 > CANCELLATION_ERROR:
+            warn(
+                f"In mode {self.name!r}, the slow states are differences of states "
+                f"{pencil.cancellation:.0e} times as large, so rounding may spoil all results. "
+                "This happens where only a huge resistance holds a floating capacitor. Make the "
+                "differences the states, as read_netlist does, or make the resistance infinite."
+            )
 
     @cached_property
     def B_slow(self) -> Array:

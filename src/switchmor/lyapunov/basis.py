@@ -86,12 +86,7 @@ class Basis:
         random = np.random.default_rng(0)
         for _ in range(3):
             if not self.complete:
-                self.extend(self.random_states(random, order - len(self) + 2))
-
-    def random_states(self, random: np.random.Generator, count: int) -> Array:
-        """Return slow states that excite every equation alike."""
-        noise = random.standard_normal((self.pencil.size, count))
-        return self.pencil.slow_solve(reciprocal(np.sqrt(self.metric.weights))[:, None] * noise)
+                self.extend(pencil.random_states(random, order - len(self) + 2))
 
     def _spread(self, values: Array) -> Array:
         if isinstance(self._rows, slice):

@@ -15,6 +15,12 @@ from switchmor.lyapunov.spectrum import RitzPairs, damping_shifts, near_zero_shi
 # Pencils with no more finite eigenvalues than this start with a complete basis: the dense path.
 DENSE_ORDER = 300
 
+# Beyond this many vectors in one basis, the dense algebra gets out of hand.
+MAX_VECTORS = 1500
+
+# A basis that holds this share of all slow states is exchanged for a complete one.
+COMPLETION_SHARE = 0.6
+
 # A basis grows by this share of its size in each step, which keeps the steps few.
 GROWTH = 0.25
 
@@ -54,23 +60,27 @@ class Projection:
         self.equation = equation
         self._random = np.random.default_rng(0)
         self._width = min(equation.G.shape[1], PANEL) + 4
-        self._restart()
-        pencil = equation.pencil
-        if pencil.dynamic_order <= DENSE_ORDER:
-            self.basis.fill()
-        elif equation.G.any():
+        self._restart(filled=equation.pencil.dynamic_order <= DENSE_ORDER)
+        if not self._filled and equation.G.any():
             self.basis.extend(self._first_vectors(equation.G, shift))
 
-    def _restart(self) -> None:
-        self.basis = Basis(self.equation.pencil, self.equation.metric)
+    def _restart(self, filled: bool) -> None:
+        self.basis, self._filled = Basis(self.equation.pencil, self.equation.metric), filled
+        if filled:
+            self.basis.fill()
         self.Y = np.zeros((0, 0))
         self.N = [np.zeros((0, 0)) for _ in self.equation.couplings]
         self._known: list[Basis | None] = [None] * len(self.N)
 
-    def complete(self) -> None:
-        """Exchange the basis for a complete one."""
-        self._restart()
-        self.basis.fill()
+    def grow(self, block: Array) -> bool:
+        """Extend the basis, or exchange it for a complete one, and tell whether it changed."""
+        known, order = len(self.basis), self.basis.pencil.dynamic_order
+        nearly_all = known + block.shape[1] >= COMPLETION_SHARE * order
+        if nearly_all and order <= MAX_VECTORS and not self._filled:
+            self._restart(filled=True)
+            return True
+        self.basis.extend(block)
+        return len(self.basis) > known
 
     def update(self, others: Sequence["Projection"]) -> None:
         """Add to Y and to each projected coupling the rows and columns of new basis vectors."""

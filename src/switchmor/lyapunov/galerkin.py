@@ -12,16 +12,12 @@ import numpy as np
 from switchmor.arrays import EPS, Array, Progress
 from switchmor.linalg.sylvester import semidefinite_factor
 from switchmor.lyapunov.basis import Basis
-from switchmor.lyapunov.equation import Equation, Projection
+from switchmor.lyapunov.equation import MAX_VECTORS, Equation, Projection
 from switchmor.lyapunov.projected import ProjectedEquations, StableForm
 from switchmor.lyapunov.spectrum import RitzPairs
 
-# Limits of one basis: beyond them the dense algebra, or the memory (2 GB), gets out of hand.
-MAX_VECTORS = 1500
+# The most numbers that one basis may hold (2 GB).
 MAX_ENTRIES = 250_000_000
-
-# A basis that holds this share of all slow states is exchanged for a complete one.
-COMPLETION_SHARE = 0.6
 
 # The relative residual below which a Ritz value counts as an eigenvalue.
 RITZ_TOLERANCE = 1e-5
@@ -109,7 +105,7 @@ class GalerkinSolver:
                     )
                     if want and len(part.basis) < max_vectors and part.basis.entries < MAX_ENTRIES
                 ]
-                if sum(self._extend(*work.pop()) for _ in range(len(work))):
+                if sum(Projection.grow(*work.pop()) for _ in range(len(work))):
                     continue
             if change is None:
                 raise DivergenceError
@@ -184,13 +180,3 @@ class GalerkinSolver:
                 Z = form.schur.vectors[:, form.mirrored]
                 worst = max(worst, float(np.linalg.norm(Z.T @ part.Y @ Z) / np.linalg.norm(part.Y)))
         return worst
-
-    @staticmethod
-    def _extend(part: Projection, block: Array) -> int:
-        """Grow a basis, and return by how much."""
-        known, order = len(part.basis), part.basis.pencil.dynamic_order
-        if known + block.shape[1] >= COMPLETION_SHARE * order and order <= MAX_VECTORS:
-            part.complete()
-        else:
-            part.basis.extend(block)
-        return len(part.basis) - known

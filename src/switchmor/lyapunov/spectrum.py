@@ -52,7 +52,7 @@ class RitzPairs:
 def fastest_rate(pencil: Pencil) -> float:
     """Estimate the largest magnitude of a finite eigenvalue, by a few power steps."""
     weights = np.sqrt(pencil.metric.weights)[:, None]
-    x, rates = Basis(pencil, pencil.metric).random_states(np.random.default_rng(0), 1), []
+    x, rates = pencil.random_states(np.random.default_rng(0), 1), []
     for _ in range(6):
         norm = float(np.linalg.norm(weights * (pencil.E @ x)))
         if norm == 0:
@@ -78,7 +78,7 @@ def near_zero_shift(pencil: Pencil) -> float:
 def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
     """Estimate the eigenvalues next to zero, by inverse iteration."""
     basis, shift = Basis(pencil, pencil.metric), near_zero_shift(pencil)
-    block = basis.random_states(np.random.default_rng(0), 2)
+    block = pencil.random_states(np.random.default_rng(0), 2)
     for _ in range(steps):
         known = len(basis)
         basis.extend(pencil.solve(shift, pencil.E @ block))
@@ -87,7 +87,7 @@ def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
         if len(basis) > known:
             block = basis.columns(known, len(basis))
         else:  # integrators drown all else this close to zero
-            shift, block = 1e3 * shift, basis.random_states(np.random.default_rng(known), 2)
+            shift, block = 1e3 * shift, pencil.random_states(np.random.default_rng(known), 2)
     return np.linalg.eigvals(basis.H)
 
 

@@ -10,7 +10,8 @@ from switchmor.arrays import Progress
 from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import NumericalError
-from switchmor.lyapunov.galerkin import MAX_VECTORS, DivergenceError, GalerkinSolver, UnstableError
+from switchmor.lyapunov.equation import MAX_VECTORS
+from switchmor.lyapunov.galerkin import DivergenceError, GalerkinSolver, UnstableError
 from switchmor.lyapunov.spectrum import slowest_decay, slowest_eigenvalues
 from switchmor.model.reduced import Balancing
 from switchmor.reduction.balancing import BalancedMode, project
@@ -120,7 +121,7 @@ class GramianPair:
         rescalings = 0
         for _ in range(MAX_REMEDIES):
             balanced = self._balanced(FIRST_TOLERANCE, vectors)
-            if self._error > HOPELESS_ERROR and self.given_shift is None:
+            if self._error > HOPELESS_ERROR and largest > MAX_VECTORS and self.given_shift is None:
                 self._shorten(vectors)
             elif rescalings < MAX_RESCALINGS and (
                 better := {i: m for i, mode in enumerate(balanced) if (m := mode.better_metrics())}

@@ -147,9 +147,7 @@ class KrylovFlow:
 
 def _self_adjoint(pencil: Pencil) -> bool:
     """Whether the slow part is self-adjoint in the metric, so that all its poles are real."""
-    weights = np.sqrt(pencil.metric.weights)[:, None]
-    forces = np.random.default_rng(0).standard_normal((pencil.size, 4))
-    X = pencil.slow_solve(np.divide(forces, weights, out=np.zeros_like(forces), where=weights > 0))
+    X = pencil.random_states(np.random.default_rng(0), 4)
     form = pencil.metric.test(X).T @ (pencil.A @ X)
     return bool(np.abs(form - form.T).max() <= 1e3 * EPS * np.abs(form).max())
 
