@@ -3,13 +3,11 @@
 import io
 import json
 import math
-import signal
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from switchmor.errors import SwitchmorWarning
@@ -23,28 +21,17 @@ LOG_SECONDS = 5.0
 # What the running command has noted so far.
 notes: list[str] = []
 
-_interrupted = threading.Event()
-
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Show warnings as notes, let no name fail to print, and listen for Ctrl-C."""
+    """Show warnings as notes, and let no name fail to print."""
     notes.clear()
-    _interrupted.clear()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), ExitStack() as stack:
-        is_main = threading.current_thread() is threading.main_thread()
-        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _interrupt))
+    with warnings.catch_warnings():
         warnings.simplefilter("always", SwitchmorWarning)
         warnings.showwarning = lambda message, *_, **__: note(str(message))
         yield
-
-
-def _interrupt(*_: Any) -> None:
-    _interrupted.set()
-    raise KeyboardInterrupt
 
 
 def say(text: str) -> None:
@@ -64,13 +51,7 @@ def note(text: str) -> None:
 def working(task: str, *, animate: bool = True) -> Iterator[Callable[[str], None]]:
     """Give a progress callback: one changing line on a terminal, and otherwise a sparse log."""
     with _spinner(task) if animate and sys.stderr.isatty() else nullcontext(_log()) as display:
-
-        def progress(line: str) -> None:
-            if _interrupted.is_set():  # Ctrl-C itself reaches only the main thread
-                raise KeyboardInterrupt
-            display(f"{task}: {line}")
-
-        yield progress
+        yield lambda line: display(line if line.startswith(task) else f"{task}: {line}")
 
 
 @contextmanager
