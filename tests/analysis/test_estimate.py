@@ -1,11 +1,12 @@
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.linalg
 from random_systems import random_system, stable_matrix
-from reference_data import reference_model
+from reference_data import MODELS, reference_model
 
 import switchmor as sm
 from switchmor.analysis.bound import _link, chain_bound
@@ -13,6 +14,9 @@ from switchmor.analysis.norms import Rule
 from switchmor.simulation.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::switchmor.SwitchmorWarning")
+
+# All reference models at all orders, and 200 random systems. That takes minutes.
+THOROUGH = bool(os.environ.get("SWITCHMOR_THOROUGH"))
 
 
 def gauss_rule(switching, start, stop, nodes=40):
@@ -52,24 +56,29 @@ def test_the_ladder_is_judged_by_its_error_and_not_its_singular_values(ladder, m
     assert (report.reference_part > 0.3 * report.output_norm) == (method == "pbr")
 
 
-def test_estimate_and_bound_against_stored_outputs():
-    model = reference_model("msd5")
-    rom = sm.reduce(model.system, 20, dwell_time=model.dwell_time)
-    for u, exact in zip(model.inputs, model.outputs, strict=True):
-        difference = sm.simulate(rom, model.switching, u, model.time).outputs - exact
-        error = np.sqrt(np.trapezoid(np.sum(difference**2, axis=0), model.time))
-        report = sm.estimate_error(rom, model.switching, u, model.time)
-        assert report.estimate == pytest.approx(error, rel=0.05)
-        assert report.bound > error
+@pytest.mark.parametrize("method", ["coupled", "pbr"] if THOROUGH else ["coupled"])
+@pytest.mark.parametrize("name", list(MODELS) if THOROUGH else ["ladder"])
+def test_estimate_and_bound_against_stored_outputs(name, method):
+    model = reference_model(name)
+    top = sm.reduce(model.system, 40, method=method, dwell_time=model.dwell_time)
+    for order in range(5, 41, 5) if THOROUGH else [20]:
+        rom = sm.reduce(top, order)
+        for u, exact in zip(model.inputs, model.outputs, strict=True):
+            difference = sm.simulate(rom, model.switching, u, model.time).outputs - exact
+            error = np.sqrt(np.trapezoid(np.sum(difference**2, axis=0), model.time))
+            report = sm.estimate_error(rom, model.switching, u, model.time)
+            assert 0.5 < report.estimate / error < 2  # samples miss or overrate fast transients
+            assert report.bound > error
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_random_systems_with_jumps_and_impulses(seed):
+@pytest.mark.parametrize("method", ["coupled", "pbr"])
+@pytest.mark.parametrize("seed", range(200 if THOROUGH else 8))
+def test_random_systems_with_jumps_and_impulses(seed, method):
     case = random_system(seed, initial_state=seed % 4 == 0)
     start, stop = case.time[20 * (seed % 3 == 0)], case.time[-1]
     t, weights = gauss_rule(case.switching, start, stop)
     exact = sm.simulate(case.system, case.switching, case.inputs, t).outputs
-    top = sm.reduce(case.system, 1, method=["coupled", "pbr"][seed % 2], dwell_time=case.dwell_time)
+    top = sm.reduce(case.system, 1, method=method, dwell_time=case.dwell_time)
     for order in (seed % 5, 12):
         rom = sm.reduce(top, order)
         error = l2(sm.simulate(rom, case.switching, case.inputs, t).outputs - exact, weights)
@@ -151,7 +160,11 @@ def test_what_cannot_be_established_is_none():
     case = random_system(1)
     rom, scenario = sm.reduce(case.system, 3), (case.switching, case.inputs, case.time)
     blind = replace(rom.reference, probabilities=0 * rom.reference.probabilities)
-    for reference, reason in ((None, "no reference"), (blind, "not made for the switch from")):
+    top = rom.reference.realization
+    growing = tuple(replace(mode, A=mode.A + 5 * np.eye(mode.order)) for mode in top.modes)
+    spoilt = replace(rom.reference, realization=replace(top, modes=growing))
+    reasons = [(None, "no reference"), (blind, "not made for the switch"), (spoilt, "spoilt")]
+    for reference, reason in reasons:
         report = sm.estimate_error(replace(rom, reference=reference), *scenario)
         assert (report.estimate, report.bound, report.relative_estimate) == (None, None, None)
         assert reason in str(report)

@@ -1,5 +1,6 @@
 """The error of a reduced model in one scenario, without the full model."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -120,6 +121,11 @@ def error_report(rom: ReducedSystem, scenario: Scenario) -> ErrorReport:
         doubt = uncertainty(rom, reference, rule, exact)
     except NumericalError:
         return _nothing("The reference overflows in this scenario: the full model may be unstable.")
+    if math.isinf(doubt):
+        return _nothing(
+            "Rounding has spoilt the reference: it grows faster than its Gramians allow. "
+            "Compare the model with the full one by validate."
+        )
     distance, size = rule.norm(outputs - exact), rule.norm(exact)
     resolved = distance >= RESOLUTION * doubt
     if not resolved and doubt > TRUSTED_SHARE * size:

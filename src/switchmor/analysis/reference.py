@@ -25,6 +25,10 @@ LAST_STATES = 100.0
 # A response is taken to depend on this many of the slowest time constants before it.
 MEMORY = 10.0
 
+# Gramians exist only for poles left of their shift. A pole so far right of it that it adds this
+# much growth over the run shows that rounding has spoilt the reference.
+GROWTH = 1e-2
+
 # The relative rounding error of a simulation, before stiffness adds to it.
 ROUNDING = 1e-12
 
@@ -58,12 +62,19 @@ def uncertainty(rom: ReducedSystem, reference: Balancing, rule: Rule, outputs: A
     beyond, stiffness = 0.0, 0.0
     for mode in np.unique(timeline.modes).tolist():
         poles = np.linalg.eigvals(model.modes[mode].A)
-        memory = MEMORY / max(-poles.real.max(initial=-np.inf), MEMORY / timeline.span)
+        rightmost = poles.real.max(initial=-np.inf)
+        noise = 100 * EPS * np.abs(poles).max(initial=0)
+        if rightmost > reference.rate / 2 + reference.shift + max(noise, GROWTH / timeline.span):
+            return math.inf
+        memory = MEMORY / max(-rightmost, MEMORY / timeline.span)
         stiffness = max(stiffness, np.abs(poles).max(initial=0) * memory / MEMORY)
         # The Gramians discount what takes long. Where their singular values run down to the cut,
         # a signal that waits that long can raise a missing state by the inverse of the discount.
         stay = min(lengths[timeline.modes == mode].max(), memory)
         discount = reference.rate / 2 * stay + reference.shift * memory
-        gain = math.exp(min(discount, -2 * math.log(EPS))) if orders[mode] < len(poles) else 1.0
-        beyond = max(beyond, gain * missing[mode] * max(drive, size / (largest or 1)))
+        if orders[mode] < len(poles):
+            gain = missing[mode] * math.exp(min(discount, -2 * math.log(EPS)))
+        else:
+            gain = max(missing[mode], LAST_STATES * COMPLETE_LEVEL * largest)
+        beyond = max(beyond, gain * max(drive, size / (largest or 1)))
     return float(2 * last + 2 * beyond + (ROUNDING + EPS * stiffness) * size)

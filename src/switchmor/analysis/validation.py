@@ -21,9 +21,13 @@ from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem, as_system
 from switchmor.simulation.response import Response
 from switchmor.simulation.scenario import Scenario
+from switchmor.simulation.simulate import simulate
 
 # The relative error that the simulation of a large full model may itself have.
 SIMULATION_ERROR = 1e-8
+
+# A run shorter than this is timed again, since the costs of a first use may be most of it.
+REPEATED_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -213,14 +217,10 @@ def _compare(
     progress: Progress | None,
 ) -> Comparison:
     positions = Switching(switching_signal(switching).positions(fom.mode_names), switching.times)
-    responses, seconds = [], []
-    for model in (fom, rom):
-        began = time.perf_counter()
-        scenario = Scenario(model, positions, u, t)
-        responses.append(scenario.response(model, progress))
-        seconds.append(time.perf_counter() - began)
-    full, reduced = responses
+    full, full_seconds = _timed(fom, positions, u, t, progress)
+    reduced, reduced_seconds = _timed(rom, positions, u, t, progress)
 
+    scenario = Scenario(rom, positions, u, t)
     rule = Rule(scenario, [rom.realization, (rom.reference or rom.balancing).realization])
     exact = scenario.run(fom, rule.nodes, progress=progress).outputs
     error, size = rule.norm(rule.outputs(rom) - exact), rule.norm(exact)
@@ -241,9 +241,22 @@ def _compare(
         impulse_error=impulse_error,
         relative_impulse_error=relative(impulse_error, impulse_size),
         report=report,
-        full_seconds=seconds[0],
-        reduced_seconds=seconds[1],
+        full_seconds=full_seconds,
+        reduced_seconds=reduced_seconds,
     )
+
+
+def _timed(
+    model: Any, switching: Switching, u: Any, t: Array, progress: Progress | None
+) -> tuple[Response, float]:
+    seconds = math.inf
+    for _ in range(2):
+        began = time.perf_counter()
+        response = simulate(model, switching, u, t, progress=progress)
+        seconds = min(seconds, time.perf_counter() - began)
+        if seconds > REPEATED_SECONDS:
+            break
+    return response, seconds
 
 
 def _impulse_norms(full: Response, reduced: Response) -> tuple[float, float]:
