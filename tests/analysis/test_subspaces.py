@@ -95,6 +95,16 @@ def test_an_open_breaker_cuts_off_the_far_end_of_the_ladder():
     assert same(sm.reachable_subspace(ladder, signal, 1), np.eye(26)[:, near])
 
 
+def test_a_reduced_model_reaches_the_state_that_was_charged_only():
+    A = np.diag([-1.0, -2.0])
+    system = sm.SwitchedSystem([sm.Mode(A, [1, 0], [1, 0]), sm.Mode(A, [0, 1], [0, 1])])
+    rom, signal = sm.reduce(system, 2), sm.Switching([0, 1], [0, 1])
+    assert same(sm.reachable_subspace(rom, signal, 0.5), rom.modes[0].B)
+    assert sm.reachable_subspace(rom, signal, 1.5).shape == (2, 2)
+    assert same(sm.unobservable_subspace(rom, signal, 0.5), scipy.linalg.null_space(rom.modes[0].C))
+    assert sm.unobservable_subspace(rom, signal, 1.5).shape == (2, 0)
+
+
 def test_an_end_before_the_start_is_refused():
     with pytest.raises(sm.SwitchmorError, match="until must be a time after the start"):
         sm.reachable_subspace(sm.examples.ladder(13), SIGNAL, 0)
