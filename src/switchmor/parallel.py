@@ -81,9 +81,14 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _interruptible(function: Callable[..., Any], *arguments: Any) -> Any:
-    if sys.platform != "win32":
+    """Let Ctrl-C stop the work, but not the sending of its result: half of one hangs the pool."""
+    if sys.platform == "win32":
+        return function(*arguments)
+    try:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-    return function(*arguments)
+        return function(*arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 def as_executor(given: Any) -> Executor:
