@@ -109,3 +109,12 @@ def test_a_floating_capacitor_on_a_huge_resistance_is_reported():
         sm.analyze(circuit(1e9))
     with warnings.catch_warnings(action="error"):
         assert structure(circuit(1e2)) == [(1, 2)]
+
+
+@pytest.mark.filterwarnings("ignore::switchmor.SwitchmorWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_long_blocks_keep_their_rank_when_equations_are_scaled(seed):
+    (mode,) = sm.load(shared("data/slicot/MNA_1.mat")).modes
+    rng = np.random.default_rng(seed)
+    S = sp.diags_array(10 ** rng.uniform(-6, 6, mode.size)).tocsr()[rng.permutation(mode.size)]
+    assert structure(sm.Mode(S @ mode.A, S @ mode.B, mode.C, E=S @ mode.E)) == structure(mode)

@@ -14,11 +14,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
+from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching, structural_rank
 
 from switchmor.arrays import EPS, Array, Sparse
 from switchmor.linalg.blocks import Dependences, row_dependences
 from switchmor.linalg.uncertain import SAMPLES, SIGNIFICANCE, UncertainMatrix, draws
+
+DEPENDENT = "its equations depend on one another"
 
 
 class SingularPencilError(ArithmeticError):
@@ -40,7 +42,7 @@ class LeadingForm:
 
 def leading_form(E: Sparse, A: Sparse) -> LeadingForm:
     """Factor the resolvent of a regular pencil, or raise `SingularPencilError`."""
-    _require_structural_rank(E, A)
+    _require_no_empty_line(E, A)
     tableau = _Tableau(E, A)
     while True:
         matched = tableau.match()
@@ -50,7 +52,7 @@ def leading_form(E: Sparse, A: Sparse) -> LeadingForm:
         tableau.eliminate(dependences, matched)
 
 
-def _require_structural_rank(E: Sparse, A: Sparse) -> None:
+def _require_no_empty_line(E: Sparse, A: Sparse) -> None:
     pattern = sp.csr_array(abs(E) + abs(A))
     for axis, noun in ((1, "row"), (0, "column")):
         (empty,) = np.nonzero(pattern.sum(axis=axis) == 0)
@@ -88,6 +90,10 @@ class _Tableau:
 
     def match(self) -> Array:
         """Shift rows and columns until J_0 has a perfect matching, and return each row's column."""
+        in_J = self.column < self.n
+        where = (self.row[in_J].astype(np.int32), self.column[in_J].astype(np.int32))
+        if structural_rank(sp.csr_array((np.ones(in_J.sum()), where), (self.n, self.n))) < self.n:
+            raise SingularPencilError(DEPENDENT)  # at once, and not after one shift per degree
         while True:
             leading = self.coefficient(0, np.arange(self.n)).matrix
             matched = maximum_bipartite_matching(leading, perm_type="column")
@@ -104,7 +110,7 @@ class _Tableau:
         self.offsets += columns
         self.degree += int(columns.sum() - rows.sum())
         if self.degree < 0:
-            raise SingularPencilError("its equations depend on one another")
+            raise SingularPencilError(DEPENDENT)
 
     def eliminate(self, dependences: Dependences, matched: Array) -> None:
         """Replace each pivot row by the combination that clears its block of J_0."""

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from switchmor.arrays import EPS, Array, Sparse
 from switchmor.errors import NumericalError
 from switchmor.linalg.factorization import SingularMatrixError, SparseLU
-from switchmor.linalg.scaling import equilibration, scaled
+from switchmor.linalg.scaling import converged_equilibration, equilibration, scaled
 from switchmor.linalg.uncertain import SIGNIFICANCE, Uncertain, UncertainMatrix, solved
 
 # Blocks up to this size get a dense SVD, and larger ones inverse iteration on a sparse LU.
@@ -41,22 +41,19 @@ def row_dependences(uncertain: UncertainMatrix) -> Dependences | None:
     count, labels = connected_components(uncertain.matrix, connection="strong")
     if count == len(labels):
         return None
-    rows, columns = equilibration(_inside(uncertain.matrix, labels))
-    blocks, *errors = (
-        scaled(_inside(part, labels), rows, columns)
-        for part in (uncertain.matrix, *uncertain.errors)
-    )
-    # The norm of a row's error overrates what it does to a singular value, so it needs no margin.
-    noise = np.full(len(labels), SIGNIFICANCE * EPS)
-    for error in errors:
-        noise += np.sqrt(error.power(2).sum(axis=1))
-
-    found = []
-    for members in _grouped(labels):
-        if members.shape[1] > 1:
-            found += _dependent_rows_and_columns(blocks, members, noise[members].max(axis=1))
-    if not found:
-        return None
+    # A block that is nonsingular in any scaling is so in all. Only suspects need the best one.
+    suspects = np.ones(count, dtype=bool)
+    for equilibrate in (equilibration, converged_equilibration):
+        groups = np.where(suspects[labels], labels, count + np.arange(len(labels)))
+        rows, columns = equilibrate(_inside(uncertain.matrix, groups))
+        blocks, *errors = (
+            scaled(_inside(part, groups), rows, columns)
+            for part in (uncertain.matrix, *uncertain.errors)
+        )
+        found = _singular_blocks(blocks, errors, groups)
+        if not found:
+            return None
+        suspects = np.isin(np.arange(count), [labels[pivots[0]] for pivots, _ in found])
     pivots, free_columns = (np.concatenate(part) for part in zip(*found, strict=True))
     slots = np.concatenate([np.arange(len(part)) for part, _ in found])
     null = _null_vectors(UncertainMatrix(blocks, tuple(errors)), pivots, free_columns, slots)
@@ -110,6 +107,21 @@ def _stacked(matrix: Sparse, members: Array) -> Array:
     stack = np.zeros((count, size, size))
     stack[entries.row // size, entries.row % size, entries.col % size] = entries.data
     return stack
+
+
+def _singular_blocks(
+    blocks: Sparse, errors: list[Sparse], labels: Array
+) -> list[tuple[Array, Array]]:
+    # The norm of a row's error overrates what it does to a singular value, so it needs no margin.
+    noise = np.full(len(labels), SIGNIFICANCE * EPS)
+    for error in errors:
+        noise += np.sqrt(error.power(2).sum(axis=1))
+    return [
+        found
+        for members in _grouped(labels)
+        if members.shape[1] > 1
+        for found in _dependent_rows_and_columns(blocks, members, noise[members].max(axis=1))
+    ]
 
 
 def _dependent_rows_and_columns(
