@@ -1,5 +1,7 @@
 """Sparse LU factorizations."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
@@ -30,16 +32,17 @@ class SparseLU:
         self._rows, self._columns = equilibration(matrix)
         balanced = sp.csc_array(scaled(matrix, self._rows, self._columns))
         self._dtype = balanced.dtype
+        self._symmetric = (matrix != matrix.T).nnz == 0
+        options: dict[str, Any] = {"permc_spec": "COLAMD"}
+        if np.all(abs(balanced.diagonal()) >= DIAGONAL_PIVOT_THRESHOLD):
+            options = {
+                "permc_spec": "MMD_AT_PLUS_A",
+                "diag_pivot_thresh": DIAGONAL_PIVOT_THRESHOLD,
+                "options": {"SymmetricMode": True},
+            }
         try:
-            if np.all(abs(balanced.diagonal()) >= DIAGONAL_PIVOT_THRESHOLD):
-                self._factors = splu(
-                    balanced,
-                    permc_spec="MMD_AT_PLUS_A",
-                    diag_pivot_thresh=DIAGONAL_PIVOT_THRESHOLD,
-                    options={"SymmetricMode": True},
-                )
-            else:
-                self._factors = splu(balanced, permc_spec="COLAMD")
+            # Narrow panels and no padded supernodes suit matrices this sparse.
+            self._factors: Any = splu(balanced, relax=1, panel_size=4, **options)
         except RuntimeError as error:
             raise SingularMatrixError(str(error)) from None
 
@@ -52,12 +55,13 @@ class SparseLU:
         """Solve with the matrix or its plain transpose, for a vector or a block."""
         if np.iscomplexobj(rhs) and self._dtype.kind != "c":
             return self.solve(rhs.real, transposed) + 1j * self.solve(rhs.imag, transposed)
+        transposed = transposed and not self._symmetric  # SuperLU takes twice as long for it
         before, after = (self._columns, self._rows) if transposed else (self._rows, self._columns)
         block = np.multiply(
             rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
         )
         block += FLOOR * abs(block).max(axis=0)
-        solution = self._factors.solve(block, "T") if transposed else self._factors.solve(block)
+        solution = self._factors.solve(block, "T" if transposed else "N")
         magnitude = abs(solution)
         solution[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
         solution *= after[:, None]

@@ -25,9 +25,6 @@ RITZ_TOLERANCE = 1e-5
 # The sweep is taken to diverge, and not just its projection, once the basis is this accurate.
 DIVERGENCE_CERTAINTY = 1e-3
 
-# Steps that change the solution by less than this, and no less than earlier ones, add only noise.
-NOISE_LEVEL = 1e-10
-
 
 class UnstableError(ArithmeticError):
     """An equation's pencil has an eigenvalue that is not to the left of the shift."""
@@ -56,7 +53,7 @@ class GalerkinSolver:
         self._equations, self._rates = equations, rates
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
-        self._solved_shift = shift
+        self._solved_shift, self._stalled = shift, False
         self.cancelled = False  # another thread may set this to end `refine` after its step
 
     @property
@@ -72,11 +69,12 @@ class GalerkinSolver:
     ) -> None:
         """Go on until `error` is below the tolerance, or rounding or the size limit prevents it."""
         if self._solved_shift != self.shift:
-            self._solved_shift, self.error = self.shift, np.inf
-        if self.error <= tolerance:
+            self._solved_shift, self.error, self._stalled = self.shift, np.inf, False
+        if self.error <= tolerance or self._stalled:
             return
         parts = self._parts = self._parts or [Projection(e, self.shift) for e in self._equations]
         changes: list[float] = []
+        errors: list[float] = []
         while not self.cancelled:
             forms, equations = self._project()
             change = self._correct(equations, 1e-3, 1e-2)
@@ -95,8 +93,13 @@ class GalerkinSolver:
                 progress(f"{sizes} basis vectors, error {min(error, 1):.0e}")
 
             goal = DIVERGENCE_CERTAINTY if change is None else tolerance
-            stalled = len(changes) > 3 and NOISE_LEVEL > changes[-1] > 0.5 * min(changes[1:-2])
-            if error > goal and not stalled:
+            errors.append(error)
+            self._stalled = (
+                len(errors) > 2
+                and error > 0.5 * errors[-3]
+                and error < max(ritz.noise_level for ritz in spectra)
+            )
+            if error > goal and not self._stalled:
                 wanted = [defect.error >= max(goal, 1e-3 * outside) for defect in defects]
                 work = [
                     (part, part.expand(defect.directions, ritz, parts))

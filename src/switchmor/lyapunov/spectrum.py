@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from switchmor.arrays import Array
+from switchmor.arrays import EPS, Array
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.linalg.sylvester import SchurForm
@@ -15,6 +15,9 @@ NEAR_ZERO = 1.234e-12
 
 # Shifts are rounded to a lattice with this ratio, so that their factorizations serve many times.
 LATTICE_RATIO = 4.0
+
+# Stagnation below the first always counts as rounding, and above the second never.
+NOISE_LEVELS = (1e-12, 1e-7)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,12 @@ class RitzPairs:
     @property
     def slowest_decay(self) -> float:
         return float(-self.values.real.max()) if self.values.size else self.shift
+
+    @property
+    def noise_level(self) -> float:
+        """The relative error below which a lack of progress is put down to rounding."""
+        stiffness = abs(self.values).max() / self.slowest_decay if self.values.size else 0.0
+        return float(np.clip(100 * EPS * stiffness, *NOISE_LEVELS))
 
     @property
     def gains(self) -> Array:

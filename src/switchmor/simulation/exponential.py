@@ -6,6 +6,7 @@ below one step. No eigenvectors are involved, so A may be defective or singular.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dgebal
@@ -18,6 +19,9 @@ TAYLOR_TERMS = 19
 
 # Up to this order, forming a transition matrix takes less time than advancing a single vector.
 MATRIX_ORDER = 48
+
+# So many flows of up to this size are kept between runs, which takes at most some 100 MB.
+KEPT_FLOWS, KEPT_SIZE = 48, 64
 
 _BLOCK = 500_000  # numbers held for the samples evaluated at once
 
@@ -114,6 +118,24 @@ class ExponentialFlow:
         return [(self._table[k], digits[k]) for k in digits.any(axis=1).nonzero()[0]]
 
 
+def shared_flow(
+    A: Array, B: Array, readout: Array, terms: Array, longest: float
+) -> ExponentialFlow:
+    """Return the flow of a mode. A small one is kept, since many runs tend to need the same."""
+    if len(A) + np.count_nonzero(terms) > KEPT_SIZE or not longest:
+        return ExponentialFlow(A, B, readout, terms, longest)
+    contents = ((x.tobytes(), x.dtype, x.shape) for x in (A, B, readout, terms))
+    return _kept_flow(math.ldexp(0.5, math.frexp(longest)[1]), *contents)
+
+
+@lru_cache(maxsize=KEPT_FLOWS)
+def _kept_flow(
+    longest: float, *contents: tuple[bytes, np.dtype, tuple[int, ...]]
+) -> ExponentialFlow:
+    A, B, readout, terms = (np.frombuffer(x, dtype).reshape(shape) for x, dtype, shape in contents)
+    return ExponentialFlow(A, B, readout, terms, longest)
+
+
 def _powers(x: Array, count: int) -> Array:
     """Return the rows ``x^0`` to ``x^(count - 1)``, doubling their number with each product."""
     powers, known = np.ones((count, len(x))), 1
@@ -131,9 +153,9 @@ class ExponentialSweep:
         self._w = flow.augmented(batch)
         self._entered = self._w[:, : flow.order]
         # Durations that repeat are differences of rounded times, and so take few distinct values.
-        durations, kinds, counts = np.unique(
-            batch.durations, return_inverse=True, return_counts=True
-        )
+        durations = np.unique(batch.durations)
+        kinds = durations.searchsorted(batch.durations)
+        counts = np.bincount(kinds)
         worthwhile = flow.order**3 <= counts * (MATRIX_ORDER**3 + 16 * flow.order**2)
         matrices = dict(
             zip(

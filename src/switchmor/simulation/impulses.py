@@ -12,8 +12,11 @@ IMPULSE_NOISE = 1e-11
 
 def derivative_counts(matrices: Array) -> list[int]:
     """Return how many derivatives of each input some matrices (..., l, q, m) make use of."""
-    used = np.count_nonzero(matrices, axis=(*range(matrices.ndim - 3), matrices.ndim - 2)) > 0
-    return (used * np.arange(1, len(used) + 1)[:, None]).max(axis=0, initial=0).tolist()
+    counts = [0] * matrices.shape[-1]
+    *_, orders, _, inputs = matrices.nonzero()
+    for order, k in zip(orders.tolist(), inputs.tolist(), strict=True):
+        counts[k] = max(counts[k], order + 1)
+    return counts
 
 
 class ImpulseSums:

@@ -6,7 +6,7 @@ import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.model.realization import Jump, Realization
-from switchmor.simulation.exponential import ExponentialFlow
+from switchmor.simulation.exponential import shared_flow
 from switchmor.simulation.flow import Flow
 
 
@@ -52,4 +52,4 @@ class SmallPlant(Plant):
     def flow(self, mode: int, terms: Array, longest: float, states: bool) -> Flow:
         small = self.realization.modes[mode]
         readout = np.vstack([small.C, np.eye(small.order)]) if states else small.C
-        return ExponentialFlow(small.A, small.B, readout, terms, longest)
+        return shared_flow(small.A, small.B, readout, terms, longest)
