@@ -127,10 +127,13 @@ def simulate_reduced():
                     integrate, rom, switching, TIMES, method, tolerance, repeats=7
                 )[1]
                 break
+    _, first = timed(sm.simulate, rom, switching, INPUT, TIMES)
     response, seconds = timed(sm.simulate, rom, switching, INPUT, TIMES, repeats=30)
     peer = min(peers, key=peers.get)
     error = relative(response.outputs, exact)
-    return SimpleNamespace(seconds=seconds, peer=peer, peer_seconds=peers[peer], error=error)
+    return SimpleNamespace(
+        seconds=seconds, first=first, peer=peer, peer_seconds=peers[peer], error=error
+    )
 
 
 def simulate_full():

@@ -1,6 +1,7 @@
 """Turn whatever a user gives as `u` into one `Waveform` per input."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,12 @@ class Spline(Waveform):
         return f"<Spline: points={self.times.size}>"
 
 
+@lru_cache(maxsize=8)
+def _expression(text: str) -> Expression:
+    """Keep the latest expressions with their surveys, since many runs tend to share an input."""
+    return Expression(text)
+
+
 def as_inputs(
     u: Any,
     count: int,
@@ -97,7 +104,7 @@ def as_inputs(
         if isinstance(item, Waveform):
             return item
         if isinstance(item, str):
-            return Expression(item)
+            return _expression(item)
         if callable(item):
             return from_callable(item, 1, first, times, label)[0]
         values = real_array(item, label)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import cache, lru_cache
+from functools import cache
 from typing import NoReturn
 
 import numpy as np
@@ -53,7 +53,6 @@ _COMPARISONS = {
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z_]\w*|\*\*|[<>]=|\S", re.ASCII)
 
 
-@lru_cache(maxsize=32)
 def parse(text: str) -> Formula:
     """Return the formula that `text` spells, or say where it stops being mathematics."""
     builder = _Builder(text)
