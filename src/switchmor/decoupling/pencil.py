@@ -42,9 +42,10 @@ class _Shared:
     def factorization(self, shift: complex) -> SparseLU:
         with self._lock:
             shift_lock = self._shift_locks.setdefault(shift, threading.Lock())
-        with shift_lock:
             cache = self._factorizations
-            factors = cache.get(shift) or SparseLU(shift * self.E - self.A)
+            latest = next(reversed(cache.values()), None)
+        with shift_lock:
+            factors = cache.get(shift) or SparseLU(shift * self.E - self.A, like=latest)
             with self._lock:
                 cache.pop(shift, None)
                 cache[shift] = factors  # the order of the keys is the order of last use

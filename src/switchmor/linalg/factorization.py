@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from switchmor.arrays import Array, Sparse
+from switchmor.linalg.ordering import paired_ordering
 from switchmor.linalg.scaling import equilibration, scaled
 
 # A solution that decays along a chain would fill with subnormal numbers, which are slow. This
@@ -20,26 +21,41 @@ NEGLIGIBLE = 1e-60
 # A diagonal pivot is accepted down to this share of its column, which keeps the fill as planned.
 DIAGONAL_PIVOT_THRESHOLD = 0.01
 
+# Below this size the fill does not matter, and a weak diagonal is left to partial pivoting.
+PAIRED_SIZE = 1000
+
 
 class SingularMatrixError(ArithmeticError):
     """A factorization met a pivot that is exactly zero."""
 
 
 class SparseLU:
-    """The LU factors of an equilibrated matrix, in an ordering that suits its pattern."""
+    """The LU factors of an equilibrated matrix, in an ordering that suits its pattern.
 
-    def __init__(self, matrix: Sparse) -> None:
+    The factors of a matrix of the same pattern, given as `like`, lend their ordering if it fits.
+    """
+
+    def __init__(self, matrix: Sparse, like: "SparseLU | None" = None) -> None:
         self._rows, self._columns = equilibration(matrix)
         balanced = sp.csc_array(scaled(matrix, self._rows, self._columns))
         self._dtype = balanced.dtype
         self._symmetric = (matrix != matrix.T).nnz == 0
-        options: dict[str, Any] = {"permc_spec": "COLAMD"}
-        if np.all(abs(balanced.diagonal()) >= DIAGONAL_PIVOT_THRESHOLD):
-            options = {
-                "permc_spec": "MMD_AT_PLUS_A",
-                "diag_pivot_thresh": DIAGONAL_PIVOT_THRESHOLD,
-                "options": {"SymmetricMode": True},
-            }
+        self._weak: Array = abs(balanced.diagonal()) < DIAGONAL_PIVOT_THRESHOLD
+        self._order: Array | None = None
+        if like is not None and np.array_equal(like._weak, self._weak):
+            self._order = like._order
+        elif self._weak.any() and len(self._weak) >= PAIRED_SIZE:
+            self._order = paired_ordering(balanced, self._weak, DIAGONAL_PIVOT_THRESHOLD**2)
+
+        options: dict[str, Any] = {
+            "permc_spec": "MMD_AT_PLUS_A",
+            "diag_pivot_thresh": DIAGONAL_PIVOT_THRESHOLD,
+            "options": {"SymmetricMode": True},
+        }
+        if self._order is not None:
+            balanced, options["permc_spec"] = balanced[self._order][:, self._order], "NATURAL"
+        elif self._weak.any():
+            options = {"permc_spec": "COLAMD"}
         try:
             # Narrow panels and no padded supernodes suit matrices this sparse.
             self._factors: Any = splu(balanced, relax=1, panel_size=4, **options)
@@ -61,8 +77,9 @@ class SparseLU:
             rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
         )
         block += FLOOR * abs(block).max(axis=0)
-        solution = self._factors.solve(block, "T" if transposed else "N")
-        magnitude = abs(solution)
-        solution[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
-        solution *= after[:, None]
-        return solution.reshape(rhs.shape)
+        order = slice(None) if self._order is None else self._order
+        block[order] = self._factors.solve(block[order], "T" if transposed else "N")
+        magnitude = abs(block)
+        block[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
+        block *= after[:, None]
+        return block.reshape(rhs.shape)
