@@ -50,7 +50,7 @@ class GalerkinSolver:
     def __init__(
         self, equations: Sequence[Equation], shift: float = 0.0, rates: Array | None = None
     ) -> None:
-        self._equations, self._rates = equations, rates
+        self._equations, self._rates, self._averaging = equations, rates, False
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
         self._solved_shift, self._stalled = shift, False
@@ -128,7 +128,7 @@ class GalerkinSolver:
             for part in parts
         ]
         sources = [part.basis.tested(part.equation.G) for part in parts]
-        return forms, ProjectedEquations(forms, couplings, sources, self._rates)
+        return forms, ProjectedEquations(forms, couplings, sources, self._rates, self._averaging)
 
     def _require_spurious(self, position: int, form: StableForm) -> None:
         """Raise if an unstable Ritz value is an eigenvalue, and no artefact of the projection."""
@@ -151,6 +151,7 @@ class GalerkinSolver:
     ) -> float | None:
         """Improve each Y, and return the largest relative change, or None for divergence."""
         steps = equations.correction([part.Y for part in self._parts], tolerance)
+        self._averaging = equations.averaging
         if steps is None:
             return None
         change = 0.0

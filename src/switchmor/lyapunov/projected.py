@@ -1,6 +1,7 @@
 """The small dense equations ``H_i Y_i + Y_i H_i^T + sum N Y_j N^T + g_i g_i^T = 0``."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -13,6 +14,9 @@ from switchmor.lyapunov.averaging import AveragedSystem
 MAX_AMPLIFICATION = 1e7
 
 GMRES_RESTART, GMRES_CYCLES = 60, 5
+
+# The coarse correction triples the cost of a step. It is called in once this many do not suffice.
+PLAIN_STEPS = 7
 
 
 class StableForm:
@@ -39,7 +43,10 @@ class StableForm:
 
 
 class ProjectedEquations:
-    """Solves by GMRES, with one Gauss-Seidel sweep of Lyapunov solves as the preconditioner."""
+    """Solves by GMRES, with one Gauss-Seidel sweep of Lyapunov solves as the preconditioner.
+
+    `averaging` says whether the averaged system is needed too. A slow solve turns it on.
+    """
 
     def __init__(
         self,
@@ -47,17 +54,21 @@ class ProjectedEquations:
         couplings: Sequence[Sequence[tuple[int, Array]]],
         sources: Sequence[Array],
         rates: Array | None,
+        averaging: bool,
     ) -> None:
-        self._forms, self._couplings = forms, couplings
+        self._forms, self._couplings, self.averaging = forms, couplings, averaging
+        self._rates = rates if rates is not None and AveragedSystem.exists(rates) else None
         self._constants = [g @ g.T for g in sources]
         self._Z = Z = [form.schur.vectors for form in forms]
         self._rotated = [
             [(j, Z[i].T @ N @ Z[j]) for j, N in row] for i, row in enumerate(couplings)
         ]
         self.coupled = any(couplings)
-        self._averaged = None
-        if rates is not None and AveragedSystem.exists(rates):
-            self._averaged = AveragedSystem([form.schur.T for form in forms], self._rotated, rates)
+
+    @cached_property
+    def _averaged(self) -> AveragedSystem | None:
+        flows = [form.schur.T for form in self._forms]
+        return None if self._rates is None else AveragedSystem(flows, self._rotated, self._rates)
 
     def partial_sum(self, sweeps: int) -> list[Array]:
         """Return the first steps of the stationary iteration, which always are semidefinite."""
@@ -107,13 +118,14 @@ class ProjectedEquations:
         rhs = packed(first)
         if not rhs.any():
             return self._unrotated(first)
-        x, failed = gmres(
-            LinearOperator((len(rhs), len(rhs)), operator, dtype=float),
-            rhs,
-            rtol=tolerance,
-            restart=GMRES_RESTART,
-            maxiter=GMRES_CYCLES,
-        )
+        system = LinearOperator((len(rhs), len(rhs)), operator, dtype=float)
+        solve = partial(gmres, system, rhs, rtol=tolerance)
+        failed = 1
+        if self._rates is not None and not self.averaging:
+            x, failed = solve(restart=PLAIN_STEPS, maxiter=1)
+            self.averaging = bool(failed)
+        if failed:
+            x, failed = solve(restart=GMRES_RESTART, maxiter=GMRES_CYCLES)
         X = self._with_coarse_correction(unpacked(x))
         if failed or not _norm(packed(X)) <= MAX_AMPLIFICATION * _norm(rhs):
             return None
@@ -135,7 +147,7 @@ class ProjectedEquations:
 
     def _with_coarse_correction(self, step: list[Array]) -> list[Array]:
         """Add to the step of one sweep what the averaged system makes of the defect it leaves."""
-        if self._averaged is None:
+        if not self.averaging or self._averaged is None:
             return step
         defects = [
             sum((N @ step[j] @ N.T for j, N in row if j >= i), np.zeros_like(step[i]))
