@@ -91,6 +91,7 @@ def test_a_mistake_in_the_arguments_points_to_the_help(run, line):
         f"simulate rom.h5 {RUN} -o signal.csv",
         f"simulate rom.h5 {RUN} --impulses rom.h5",
         "simulate buck.sp -o buck.sp",
+        "simulate outer.sp --output v(a) -o part.inc",
         "validate ladder.mat --rom rom.h5 --report rom.h5",
         "sweep rom.h5 --scenarios plan.csv --input 1 --until 1 -o open.csv",
     ],
@@ -98,6 +99,8 @@ def test_a_mistake_in_the_arguments_points_to_the_help(run, line):
 def test_no_input_is_overwritten(run, folder, line):
     (folder / "link.h5").symlink_to("rom.h5")
     (folder / "plan.csv").write_text("switching\nopen.csv\n")
+    (folder / "outer.sp").write_text("Title\nV1 a 0 1\n.include part.inc\n.tran 1 2\n")
+    (folder / "part.inc").write_text("R1 a 0 1\n")
     for letter in "AB":
         with (folder / f"set.{letter}").open("wb") as file:
             scipy.io.mmwrite(file, -np.eye(2))

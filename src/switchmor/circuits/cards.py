@@ -63,8 +63,8 @@ def assignments(text: str) -> tuple[str, dict[str, str]]:
     }
 
 
-def read_cards(path: Path, notes: Notes) -> list[Card]:
-    """Return the cards between the title and ``.end``, with included files in their places."""
+def read_cards(path: Path, notes: Notes) -> tuple[list[Card], tuple[Path, ...]]:
+    """Return the cards between the title and ``.end``, includes expanded, and the files read."""
     reader = _Reader(notes)
     title, _, body = reader.text(path).partition("\n")
     if _LOOKS_LIKE_A_CARD.match(title.strip().lower()):
@@ -77,7 +77,7 @@ def read_cards(path: Path, notes: Notes) -> list[Card]:
     end = next((k for k, card in enumerate(cards) if card.keyword == ".end"), len(cards))
     for card in cards[end + 1 :]:
         notes.warn("Skipped what follows .end: {}.", card.place)
-    return list(reader.expanded(cards[:end], ((path.resolve(), ""),)))
+    return list(reader.expanded(cards[:end], ((path.resolve(), ""),))), tuple(reader.files)
 
 
 def _split(text: str, file: Path, first: int, notes: Notes) -> list[Card]:
@@ -114,10 +114,12 @@ class _Reader:
     def __init__(self, notes: Notes) -> None:
         self.notes = notes
         self.characters = self.includes = 0
+        self.files: dict[Path, None] = {}
 
     def text(self, path: Path) -> str:
         text = read_text(path, MAX_CHARACTERS)
         self.characters += len(text)
+        self.files[path] = None
         return text
 
     def expanded(

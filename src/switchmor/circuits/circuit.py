@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -61,6 +62,8 @@ class Circuit:
         The output times.
     notes
         What was skipped or assumed. Those that may change the answer were also warnings.
+    files
+        The netlist and all that it includes.
     """
 
     system: SwitchedSystem
@@ -68,6 +71,7 @@ class Circuit:
     inputs: list[Waveform]
     time: Array
     notes: tuple[str, ...]
+    files: tuple[Path, ...]
 
     def __repr__(self) -> str:
         return (
@@ -175,7 +179,7 @@ def _circuit(
         output_names=[output.name for output in outputs],
     )
     time = _output_times(run, schedule, inputs, netlist)
-    return Circuit(system, switching, inputs.waveforms, time, notes.issue())
+    return Circuit(system, switching, inputs.waveforms, time, notes.issue(), netlist.files)
 
 
 def _run(netlist: Netlist, until: float | None, step: float | None) -> Transient:

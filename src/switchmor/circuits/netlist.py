@@ -45,6 +45,7 @@ class Netlist:
     """A flat circuit. Elements are listed by key, and `voltages` holds the ``.ic`` values."""
 
     path: Path
+    files: tuple[Path, ...]
     notes: Notes
     scope: Scope
     elements: dict[str, Element] = field(default_factory=dict)
@@ -57,9 +58,9 @@ class Netlist:
 
 def read_flat_netlist(path: Path, notes: Notes) -> Netlist:
     """Return the circuit in a file, with every subcircuit expanded and every value worked out."""
-    cards = read_cards(path, notes)
+    cards, files = read_cards(path, notes)
     top = read_definitions(cards)
-    netlist = Netlist(path, notes, Scope(None, top.parameters, top.functions))
+    netlist = Netlist(path, files, notes, Scope(None, top.parameters, top.functions))
     for card in cards:
         if card.keyword == ".global":
             netlist.global_nodes.update(fields(card.arguments.lower()))

@@ -46,6 +46,7 @@ class ModelOptions:
         destinations.spare(self.names)
         if self.is_netlist:
             circuit = self._circuit(rom)
+            destinations.spare(circuit.files)
             if rom is not None:
                 _check_related(circuit.system, rom)
             for text in circuit.notes:
