@@ -138,7 +138,8 @@ def simulate_reduced(data):
     return (
         "simulate the chain at order 20, to 1e-10",
         f"solve_ivp, {ours.peer} {1e3 * ours.peer_seconds:.0f} ms",
-        f"{1e3 * ours.seconds:.1f} ms, {ratio:.1f} times faster; first call {1e3 * ours.first:.0f} ms",
+        f"{1e3 * ours.seconds:.1f} ms, {ratio:.1f} times faster; "
+        f"the first call {1e3 * ours.first:.0f} ms",
         "10 times faster",
         ratio >= 10,
         ours.error,

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.optimize
+from scipy.linalg import lapack
 
 from switchmor.arrays import EPS, Array
 from switchmor.linalg.sylvester import SchurForm
@@ -135,14 +136,13 @@ class _Search:
     ) -> tuple[float, Array]:
         """Return the logarithm of the p-norm of the steps' squared gains, and its gradient."""
         W, P = self._norms(weights)
-        try:
-            pairs = {(i, j): scipy.linalg.eigh(M.T @ P[j] @ M, P[i]) for (i, j), M in steps.items()}
-        except np.linalg.LinAlgError:
+        pairs = {(i, j): lapack.dsygvd(M.T @ P[j] @ M, P[i]) for (i, j), M in steps.items()}
+        if any(failed or not np.isfinite(gains).all() for gains, _, failed in pairs.values()):
             self._largest = np.inf
             return -4 * np.log(EPS), np.zeros_like(weights)
-        self._largest = largest = max(EPS, *(gains[-1] for gains, _ in pairs.values()))
+        self._largest = largest = max(EPS, *(gains[-1] for gains, _, _ in pairs.values()))
         slopes, total = {i: np.zeros_like(A) for i, A in self.A.items()}, EPS
-        for (i, j), (gains, vectors) in pairs.items():
+        for (i, j), (gains, vectors, _) in pairs.items():
             shares, images = np.maximum(gains, 0) / largest, steps[i, j] @ vectors
             total += np.sum(shares**power)
             slopes[i] -= (vectors * shares**power) @ vectors.T

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from threadpoolctl import threadpool_limits
 
 from switchmor.analysis.arguments import reduced_model, switching_signal
 from switchmor.analysis.dwell import provable_dwell_time
@@ -97,7 +98,8 @@ def stability(
         for name, z in zip(names, rightmost, strict=True)
         if z is not None and z.real >= 0
     ]
-    dwell_time = None if lasting else _rounded_up(provable_dwell_time(model, rates))
+    with threadpool_limits(1, user_api="blas"):  # threads only slow such small matrices
+        dwell_time = None if lasting else _rounded_up(provable_dwell_time(model, rates))
     if lasting:
         basis = f"No dwell time can help, since these modes do not decay: {', '.join(lasting)}."
     elif dwell_time is None:

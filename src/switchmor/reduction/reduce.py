@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from switchmor.arrays import Progress
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import InvalidTypeError, InvalidValueError, NumericalError, warn
+from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.model.checks import positive_number
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
@@ -111,10 +112,15 @@ def reduce(
         notes: list[str] = []
 
         def solved(kind: str, blocks: bool, accuracy: Accuracy) -> Any:
-            pair = GramianPair(
-                decoupled, kind, statistics, blocks, shift, executor, local_progress, notes
-            )
-            return pair.balancing(accuracy)
+            try:
+                return GramianPair(
+                    decoupled, kind, statistics, blocks, shift, executor, local_progress, notes
+                ).balancing(accuracy)
+            except (SingularMatrixError, np.linalg.LinAlgError) as error:
+                raise NumericalError(
+                    f"The solver of the {kind} Gramians broke down ({error}). Look for values some "
+                    "16 decades apart, such as the resistances of a switch, or pass a shift."
+                ) from error
 
         balancing = reference = solved(method, impulses, Accuracy(gramian_tolerance, orders, tol))
         if len(system.modes) > 1 and (method != "coupled" or not impulses):

@@ -231,7 +231,7 @@ class GramianPair:
     def _shorten(self, vectors: int) -> None:
         """Discount the late response of a system that rings in too many modes to be resolved."""
         poles = np.concatenate([np.linalg.eigvals(basis.H) for basis in self._solvers[0].bases])
-        ringing = float(abs(poles.imag).max()) or float(np.median(abs(poles)))
+        ringing = float(np.abs(poles.imag).max()) or float(np.median(np.abs(poles)))
         self._shift = max(3 * self._shift, ringing / RINGING_RADIANS)
         self._reason = (
             f"The response rings for too long to be resolved by {vectors} states "
