@@ -1,12 +1,11 @@
 import json
-import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.linalg
 from random_systems import random_system, stable_matrix
-from reference_data import MODELS, reference_model
+from reference_data import MODELS, THOROUGH, reference_model
 
 import switchmor as sm
 from switchmor.analysis.bound import _link, chain_bound
@@ -14,9 +13,6 @@ from switchmor.analysis.norms import Rule
 from switchmor.simulation.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::switchmor.SwitchmorWarning")
-
-# All reference models at all orders, and 200 random systems. That takes minutes.
-THOROUGH = bool(os.environ.get("SWITCHMOR_THOROUGH"))
 
 
 def gauss_rule(switching, start, stop, nodes=40):

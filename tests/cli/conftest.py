@@ -73,6 +73,7 @@ def folder(samples, tmp_path, monkeypatch):
     """Each test runs in its own copy of the samples."""
     shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("switchmor.analysis.dwell.EVALUATIONS", 0)  # the search has its own tests
     return tmp_path
 
 

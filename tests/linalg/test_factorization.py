@@ -5,6 +5,7 @@ from scipy.sparse.linalg import splu
 
 import switchmor as sm
 from switchmor.linalg.factorization import SparseLU
+from switchmor.linalg.ordering import PairedOrdering
 
 
 def flow(shift):
@@ -21,8 +22,9 @@ def assert_solves(factors, matrix):
 
 @pytest.mark.parametrize("shift", [0, 1e4, 50 + 300j])
 def test_a_saddle_point_fills_in_far_less_than_under_a_column_ordering(shift):
-    matrix = flow(shift)
-    for factors in (SparseLU(matrix), SparseLU(matrix, like=SparseLU(flow(1)))):
+    ordering = PairedOrdering()
+    for matrix in (flow(shift), flow(1)):
+        factors = SparseLU(matrix, ordering)
         assert_solves(factors, matrix)
         assert factors.entries < 0.7 * splu(matrix.tocsc(), relax=1).nnz
 
@@ -30,13 +32,13 @@ def test_a_saddle_point_fills_in_far_less_than_under_a_column_ordering(shift):
 def test_shuffled_equations_are_solved_too():
     matrix = flow(1)
     shuffled = matrix[np.random.default_rng(0).permutation(matrix.shape[0])]
-    assert_solves(SparseLU(shuffled, like=SparseLU(matrix)), shuffled)
+    assert_solves(SparseLU(shuffled, PairedOrdering()), shuffled)
 
 
 def test_a_constraint_on_every_state_causes_no_fill():
     n = 3000
     line = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
     matrix = sp.block_array([[line, np.ones((n, 1))], [np.ones((1, n)), None]], format="csr")
-    factors = SparseLU(matrix)
+    factors = SparseLU(matrix, PairedOrdering())
     assert_solves(factors, matrix)
     assert factors.entries < 3 * matrix.nnz

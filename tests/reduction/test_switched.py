@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from random_systems import random_system
-from reference_data import CASE_NAMES, exact_case, reference_model, relative_error
+from reference_data import CASE_NAMES, THOROUGH, exact_case, reference_model, relative_error
 
 import switchmor as sm
 from switchmor.lyapunov.galerkin import GalerkinSolver
@@ -72,13 +72,14 @@ def test_full_order_gives_the_exact_outputs_and_impulses(name, method):
 @pytest.mark.parametrize("name", DENSE_ERRORS["pbr"])
 def test_order_20_is_as_good_as_with_dense_gramians(name):
     model = reference_model(name)
-    rom = sm.reduce(model.system, 20, method="pbr", dwell_time=model.dwell_time)
-    assert errors(rom, model) / DENSE_ERRORS["pbr"][name] == pytest.approx(1, abs=0.5)
+    method = "pbr" if THOROUGH or name == "ladder" else "coupled"
+    rom = sm.reduce(model.system, 20, method=method, dwell_time=model.dwell_time)
+    assert errors(rom, model) / DENSE_ERRORS[method][name] == pytest.approx(1, abs=0.5)
     coupled = replace(rom, balancing=rom.reference, orders=(20,) * len(rom.orders))
     assert errors(coupled, model) / DENSE_ERRORS["coupled"][name] == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize(("sections", "decades"), [(120, 0), (400, 0), (400, 8)])
+@pytest.mark.parametrize(("sections", "decades"), [(120, 0), (400, 8)] + THOROUGH * [(400, 0)])
 def test_units_ordering_and_scaling_do_not_matter(sections, decades):
     original, rng, n = sm.examples.ladder(sections), np.random.default_rng(0), 2 * sections
 
@@ -102,7 +103,7 @@ def test_units_ordering_and_scaling_do_not_matter(sections, decades):
     assert relative_error(scaled.outputs, sm.simulate(plain, signal, 1, t).outputs) < 1e-6
 
 
-@pytest.mark.parametrize("tuned", [True, False])
+@pytest.mark.parametrize("tuned", [True, False] if THOROUGH else [True])
 @pytest.mark.parametrize("name", ["ladder", "msd5"])
 def test_a_tolerance_is_met_on_other_signals_at_nearly_the_lowest_order(name, tuned):
     model = reference_model(name)

@@ -11,6 +11,7 @@ from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.offsets import leading_form
 from switchmor.decoupling.resolvent import Resolvent
 from switchmor.linalg.factorization import SparseLU
+from switchmor.linalg.ordering import PairedOrdering
 from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.uncertain import Uncertain
 
@@ -27,6 +28,7 @@ class _Shared:
         self._lock = threading.RLock()
         self._factorizations: dict[complex, SparseLU] = {}
         self._shift_locks: dict[complex, Any] = {}
+        self._ordering = PairedOrdering()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Shared, (self.E, self.A)  # factorizations cannot be sent to another process
@@ -42,10 +44,9 @@ class _Shared:
     def factorization(self, shift: complex) -> SparseLU:
         with self._lock:
             shift_lock = self._shift_locks.setdefault(shift, threading.Lock())
-            cache = self._factorizations
-            latest = next(reversed(cache.values()), None)
         with shift_lock:
-            factors = cache.get(shift) or SparseLU(shift * self.E - self.A, like=latest)
+            cache = self._factorizations
+            factors = cache.get(shift) or SparseLU(shift * self.E - self.A, self._ordering)
             with self._lock:
                 cache.pop(shift, None)
                 cache[shift] = factors  # the order of the keys is the order of last use

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from switchmor.arrays import Array, Sparse
-from switchmor.linalg.ordering import paired_ordering
+from switchmor.linalg.ordering import PairedOrdering
 from switchmor.linalg.scaling import equilibration, scaled
 
 # A solution that decays along a chain would fill with subnormal numbers, which are slow. This
@@ -21,9 +21,6 @@ NEGLIGIBLE = 1e-60
 # A diagonal pivot is accepted down to this share of its column, which keeps the fill as planned.
 DIAGONAL_PIVOT_THRESHOLD = 0.01
 
-# Below this size the fill does not matter, and a weak diagonal is left to partial pivoting.
-PAIRED_SIZE = 1000
-
 
 class SingularMatrixError(ArithmeticError):
     """A factorization met a pivot that is exactly zero."""
@@ -32,20 +29,17 @@ class SingularMatrixError(ArithmeticError):
 class SparseLU:
     """The LU factors of an equilibrated matrix, in an ordering that suits its pattern.
 
-    The factors of a matrix of the same pattern, given as `like`, lend their ordering if it fits.
+    A weak diagonal is left to partial pivoting, unless an `ordering` is given. That saves fill,
+    and may cost a digit or two.
     """
 
-    def __init__(self, matrix: Sparse, like: "SparseLU | None" = None) -> None:
+    def __init__(self, matrix: Sparse, ordering: PairedOrdering | None = None) -> None:
         self._rows, self._columns = equilibration(matrix)
         balanced = sp.csc_array(scaled(matrix, self._rows, self._columns))
         self._dtype = balanced.dtype
         self._symmetric = (matrix != matrix.T).nnz == 0
-        self._weak: Array = abs(balanced.diagonal()) < DIAGONAL_PIVOT_THRESHOLD
-        self._order: Array | None = None
-        if like is not None and np.array_equal(like._weak, self._weak):
-            self._order = like._order
-        elif self._weak.any() and len(self._weak) >= PAIRED_SIZE:
-            self._order = paired_ordering(balanced, self._weak, DIAGONAL_PIVOT_THRESHOLD**2)
+        weak = abs(balanced.diagonal()) < DIAGONAL_PIVOT_THRESHOLD
+        self._order = ordering.of(balanced, weak) if ordering and weak.any() else None
 
         options: dict[str, Any] = {
             "permc_spec": "MMD_AT_PLUS_A",
@@ -54,7 +48,7 @@ class SparseLU:
         }
         if self._order is not None:
             balanced, options["permc_spec"] = balanced[self._order][:, self._order], "NATURAL"
-        elif self._weak.any():
+        elif weak.any():
             options = {"permc_spec": "COLAMD"}
         try:
             # Narrow panels and no padded supernodes suit matrices this sparse.

@@ -12,6 +12,12 @@ from scipy.sparse.linalg import spilu
 
 from switchmor.arrays import Array, Sparse
 
+# Below this size the fill does not matter.
+SMALLEST = 1000
+
+# Two unknowns of an equilibrated matrix can pair if the product of their entries is this large.
+LINK = 1e-4
+
 # Each weak unknown that finds no partner forces an unplanned pivot. This share of them is borne.
 UNPAIRED_SHARE = 1e-3
 
@@ -20,14 +26,25 @@ UNPAIRED_SHARE = 1e-3
 CROWDED = 10
 
 
-def paired_ordering(matrix: Sparse, weak: Array, threshold: float) -> Array | None:
-    """Return the order in which to eliminate, or None if too many weak unknowns stay alone.
+class PairedOrdering:
+    """Orders matrices of one pattern, and reuses the order while the same unknowns are weak."""
 
-    The matrix is equilibrated. Two unknowns can pair if their entries' product reaches `threshold`.
-    """
+    def __init__(self) -> None:
+        self._latest: tuple[Array, Array | None] = (np.zeros(0, dtype=bool), None)
+
+    def of(self, matrix: Sparse, weak: Array) -> Array | None:
+        """Return the order in which to eliminate, or None if pairing does not suit the matrix."""
+        known, order = self._latest
+        if len(weak) >= SMALLEST and not np.array_equal(known, weak):
+            order = _paired_order(matrix, weak)
+            self._latest = weak, order
+        return order
+
+
+def _paired_order(matrix: Sparse, weak: Array) -> Array | None:
     size, magnitudes = len(weak), abs(sp.csr_array(matrix))
     (needy,), (strong,) = np.nonzero(weak), np.nonzero(~weak)
-    links = sp.csr_array(magnitudes.multiply(magnitudes.T) >= threshold)[needy][:, strong]
+    links = sp.csr_array(magnitudes.multiply(magnitudes.T) >= LINK)[needy][:, strong]
     partners = maximum_bipartite_matching(links, perm_type="column")
     paired = partners >= 0
     if np.count_nonzero(~paired) > UNPAIRED_SHARE * size:

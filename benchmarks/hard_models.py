@@ -1,0 +1,71 @@
+"""Find the order that each hard public model needs, and print a Markdown table.
+
+python benchmarks/hard_models.py [--data FOLDER] [MODEL ...]
+
+The error is the largest difference between the reduced frequency response and direct sparse solves,
+over all inputs, outputs and frequencies of the band, relative to the peak.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+import switchmor as sm
+
+GOAL, FREQUENCIES = 1e-3, 400
+
+# The file, the band in radians per unit of time, and the highest order tried.
+MODELS = {
+    "MNA_1": ("slicot/MNA_1.mat", 1e3, 1e14, 250),
+    "MNA_5": ("slicot/MNA_5.mat", 1e-2, 2e2, 250),
+    "peec": ("slicot/peec.mat", 1e-2, 3e2, 150),
+    "bips": ("bips/bips98_606.mat", 1e-3, 1e3, 120),
+    "Navier-Stokes": ("navier-stokes/NSE_RE_100_lvl1", 1e-2, 1e3, 60),
+}
+
+
+def navier_stokes(stem):
+    """Assemble velocities and pressures into one mode of index 2."""
+    M, A, G, B, C = (sp.csr_array(scipy.io.mmread(f"{stem}_{x}.mtx")) for x in "MAGBC")
+    k = G.shape[1]
+    B, C = np.pad(B.toarray(), ((0, k), (0, 0))), np.pad(C.toarray(), ((0, 0), (0, k)))
+    E = sp.block_diag([M, sp.csr_array((k, k))])
+    return sm.SwitchedSystem([sm.Mode(sp.block_array([[A, G], [G.T, None]]), B, C, E=E)])
+
+
+def row(name, data):
+    file, low, high, highest = MODELS[name]
+    full = sm.load(data / file) if file.endswith(".mat") else navier_stokes(data / file)
+    omega, (structure,) = np.geomspace(low, high, FREQUENCIES), sm.analyze(full).modes
+    exact, top = sm.frequency_response(full, omega), sm.reduce(full, highest)
+    for order in [*range(5, top.orders[0], 5), top.orders[0]]:
+        reduced = sm.frequency_response(sm.reduce(top, order), omega)
+        if (error := abs(reduced - exact).max() / abs(exact).max()) <= GOAL:
+            break
+    shift = f"{top.balancing.shift:.2g}" if top.balancing.shift else "none"
+    return (
+        f"| {name} | {structure.size:,} | {structure.index} | {low:.0e} to {high:.0e} | {order} "
+        f"| {error:.1e}{'' if error <= GOAL else ': **missed**'} | {shift} |"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of: {', '.join(MODELS)}")
+    default = Path(__file__).resolve().parents[2] / "shared/data"
+    parser.add_argument("--data", type=Path, default=default, help="holds the files")
+    options = parser.parse_args()
+    if unknown := set(options.models) - set(MODELS):
+        parser.error(f"unknown models: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore", sm.SwitchmorWarning)
+    print("| model | states | index | band | order | error | shift |\n" + "| --- " * 7 + "|")
+    for name in options.models or MODELS:
+        print(row(name, options.data), flush=True)
+
+
+if __name__ == "__main__":
+    main()
