@@ -42,10 +42,13 @@ def row(name, data):
     full = sm.load(data / file) if file.endswith(".mat") else navier_stokes(data / file)
     omega, (structure,) = np.geomspace(low, high, FREQUENCIES), sm.analyze(full).modes
     exact, top = sm.frequency_response(full, omega), sm.reduce(full, highest)
+    errors = {}
     for order in [*range(5, top.orders[0], 5), top.orders[0]]:
         reduced = sm.frequency_response(sm.reduce(top, order), omega)
-        if (error := abs(reduced - exact).max() / abs(exact).max()) <= GOAL:
+        errors[order] = abs(reduced - exact).max() / abs(exact).max()
+        if errors[order] <= GOAL:
             break
+    order, error = min(errors.items(), key=lambda item: item[1])
     shift = f"{top.balancing.shift:.2g}" if top.balancing.shift else "none"
     return (
         f"| {name} | {structure.size:,} | {structure.index} | {low:.0e} to {high:.0e} | {order} "

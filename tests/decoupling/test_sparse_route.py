@@ -42,6 +42,7 @@ def test_published_numbers_of_finite_eigenvalues(file, count):
     assert structure(sm.load(shared(f"data/{file}.mat")))[0][1] == count
 
 
+@pytest.mark.filterwarnings("ignore:.*the slow states are differences")
 @pytest.mark.parametrize(("groups", "nodes"), [(1, 3000), (3, 700), (2000, 2)])
 def test_floating_capacitor_groups_each_lose_one_eigenvalue(groups, nodes):
     rng, n = np.random.default_rng(0), groups * nodes
