@@ -1,6 +1,7 @@
 """A regular pencil, with the operations that solvers and simulators need on its slow part."""
 
 import threading
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -122,9 +123,9 @@ class Pencil:
         """Return ``E Phi_-1 block``, the part of a right-hand side that drives the slow states."""
         return block if self.dynamic_order == self.size else self.E @ self.slow_solve(block)
 
-    def coefficient(self, e: int, block: Uncertain) -> Uncertain:
-        """Return ``Phi_e block`` with its rounding error."""
-        return self._shared.resolvent.coefficient(e, block, self._is_transposed)
+    def coefficients(self, powers: Sequence[int], block: Uncertain) -> list[Uncertain]:
+        """Return ``Phi_e block`` with its rounding error, for each power e."""
+        return self._shared.resolvent.coefficients(powers, block, self._is_transposed)
 
     def solve(self, shift: complex, block: Array) -> Array:
         """Return ``(shift E - A)^-1 block``, and keep the factorization for the next call."""

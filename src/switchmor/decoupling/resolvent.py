@@ -1,7 +1,7 @@
 """The coefficients of the resolvent at infinity, ``(sE - A)^-1 = sum_e Phi_e s^e``."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -41,17 +41,19 @@ class Resolvent:
         def solve(_: UncertainMatrix, rhs: Array) -> Array | None:
             return self._solve(rhs, transposed) if rhs.any() else None
 
-        result = self._coefficient(-1, block, lambda term, x: term.matrix @ x, solve, transposed)
+        (result,) = self._expand([-1], block, lambda term, x: term.matrix @ x, solve, transposed)
         return np.zeros_like(block) if result is None else result
 
-    def coefficient(self, e: int, block: Uncertain, transposed: bool = False) -> Uncertain:
-        """Return ``Phi_e block`` with its rounding error."""
+    def coefficients(
+        self, powers: Sequence[int], block: Uncertain, transposed: bool = False
+    ) -> list[Uncertain]:
+        """Return ``Phi_e block`` with its rounding error, for each power e."""
 
         def solve(leading: UncertainMatrix, rhs: Uncertain) -> Uncertain:
             return solved(leading, lambda x: self._solve(x, transposed), rhs)
 
-        result = self._coefficient(e, block, lambda term, x: x.mapped(term), solve, transposed)
-        return Uncertain.exact(np.zeros_like(block.value)) if result is None else result
+        results = self._expand(powers, block, lambda term, x: x.mapped(term), solve, transposed)
+        return [result or Uncertain.exact(np.zeros_like(block.value)) for result in results]
 
     @cached_property
     def index(self) -> int:
@@ -62,7 +64,7 @@ class Resolvent:
         # A probe in the units of the equations, so that none of them drowns the others.
         probe = Uncertain.exact(equations @ np.random.default_rng(0).uniform(1, 2, (self._size, 1)))
         for e in range(max(self._form.left) + max(self._form.right), 0, -1):
-            if self.coefficient(e, probe).significant().any():
+            if self.coefficients([e], probe)[0].significant().any():
                 return e + 1
         return 1
 
@@ -84,13 +86,13 @@ class Resolvent:
             return left @ right
 
         try:
-            return self._coefficient(
-                -1,
+            return self._expand(
+                [-1],
                 sp.eye_array(self._size, format="csr"),
                 lambda term, x: product(term.matrix, x),
                 lambda _, rhs: product(self._inverse, rhs),
                 transposed=False,
-            )
+            )[0]
         except _TooDenseError:
             return None
 
@@ -106,14 +108,14 @@ class Resolvent:
             True: tuple({p: term.T for p, term in part.items()} for part in mirrored),
         }
 
-    def _coefficient(
+    def _expand(
         self,
-        e: int,
+        powers: Sequence[int],
         block: Any,
         times: Callable[[UncertainMatrix, Any], Any],
         solve: Callable[[UncertainMatrix, Any], Any],
         transposed: bool,
-    ) -> Any:
+    ) -> list[Any]:
         """Expand ``z = series^-1 right block`` from its top power down. None stands for zero."""
         left, tail, right, leading = self._recursions[transposed]
         z: dict[int, Any] = {}
@@ -122,10 +124,12 @@ class Resolvent:
             pairs = ((term, z.get(power - p)) for p, term in factor.items())
             return [times(term, x) for term, x in pairs if x is not None]
 
-        for power in range(max(right), e - max(left) - 1, -1):
+        if not powers:
+            return []
+        for power in range(max(right), min(powers) - max(left) - 1, -1):
             terms = convolved(tail, power) + (
                 [times(right[power], block)] if power in right else []
             )
             z[power] = solve(leading[0], reduce(operator.add, terms)) if terms else None
-        terms = convolved(left, e)
-        return reduce(operator.add, terms) if terms else None
+        sums = (convolved(left, e) for e in powers)
+        return [reduce(operator.add, terms) if terms else None for terms in sums]

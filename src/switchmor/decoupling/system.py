@@ -61,13 +61,13 @@ class DecoupledMode:
     def uncertain_F(self) -> list[Uncertain]:
         """``Phi_k B``, up to the last k for which it is not zero."""
         B = Uncertain.exact(self.B)
-        return _without_zero_tail([self.pencil.coefficient(k, B) for k in range(self.index)])
+        return _without_zero_tail(self.pencil.coefficients(range(self.index), B))
 
     @cached_property
     def uncertain_H(self) -> list[Uncertain]:
         """The transposes of ``C Phi_k E``, up to the last k for which it is not zero."""
         dual, C = self.pencil.transposed, Uncertain.exact(self.C.T)
-        terms = [dual.coefficient(k, C).mapped(dual.E) for k in range(self.index - 1)]
+        terms = [term.mapped(dual.E) for term in dual.coefficients(range(self.index - 1), C)]
         return _without_zero_tail(terms)
 
     @cached_property
@@ -148,7 +148,7 @@ _CACHE: "weakref.WeakKeyDictionary[SwitchedSystem, tuple[bytes, DecoupledSystem]
 def _slow_part(pencil: Pencil, block: Uncertain) -> Array:
     if pencil.index == 0:
         return block.significant()
-    return pencil.coefficient(-1, block).mapped(pencil.E).significant()
+    return pencil.coefficients([-1], block)[0].mapped(pencil.E).significant()
 
 
 def _without_zero_tail(terms: list[Uncertain]) -> list[Uncertain]:

@@ -40,6 +40,7 @@ class SparseLU:
         self._symmetric = (matrix != matrix.T).nnz == 0
         weak = abs(balanced.diagonal()) < DIAGONAL_PIVOT_THRESHOLD
         self._order = ordering.of(balanced, weak) if ordering and weak.any() else None
+        self._places = None if self._order is None else np.argsort(self._order)
 
         options: dict[str, Any] = {
             "permc_spec": "MMD_AT_PLUS_A",
@@ -71,9 +72,14 @@ class SparseLU:
             rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
         )
         block += FLOOR * abs(block).max(axis=0)
-        order = slice(None) if self._order is None else self._order
-        block[order] = self._factors.solve(block[order], "T" if transposed else "N")
+        block = self._factors.solve(_permuted(block, self._order), "T" if transposed else "N")
+        block = _permuted(block, self._places)
         magnitude = abs(block)
         block[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
         block *= after[:, None]
         return block.reshape(rhs.shape)
+
+
+def _permuted(block: Array, rows: Array | None) -> Array:
+    """Reorder the rows of a block, whose columns stay contiguous as SuperLU wants them."""
+    return block if rows is None else block.T.take(rows, axis=1).T

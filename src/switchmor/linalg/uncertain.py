@@ -49,7 +49,7 @@ class Uncertain:
         """Return ``factor @ self``."""
         factor = factor if isinstance(factor, UncertainMatrix) else UncertainMatrix(factor)
         errors = factor.matrix @ self.errors
-        errors += draws(EPS * (abs(factor.matrix) @ abs(self.value)), self.errors)
+        _perturb(errors, EPS * (abs(factor.matrix) @ abs(self.value)), self.errors)
         if factor.errors:
             errors += np.hstack([error @ self.value for error in factor.errors])
         return Uncertain(factor.matrix @ self.value, errors)
@@ -62,7 +62,7 @@ class Uncertain:
 
     def significant(self) -> Array:
         """Return the value, with an exact zero for each entry that rounding could explain."""
-        typical = abs(self.errors).reshape(len(self.value), SAMPLES, -1).mean(axis=1)
+        typical = sum(abs(draw) for draw in np.hsplit(self.errors, SAMPLES)) / SAMPLES
         return np.where(abs(self.value) > SIGNIFICANCE * typical, self.value, 0.0)
 
 
@@ -76,12 +76,19 @@ def draws(deviation: Array, earlier: Array) -> Array:
     return errors
 
 
+def _perturb(errors: Array, deviation: Array, earlier: Array) -> None:
+    """Add fresh draws to the errors. In a large model most rows tend to be zero, and are spared."""
+    rows = np.flatnonzero(deviation @ np.ones(deviation.shape[1]))
+    errors[rows] += draws(deviation[rows], earlier)
+
+
 def solved(matrix: UncertainMatrix, solve: Callable[[Array], Array], rhs: Uncertain) -> Uncertain:
     """Return ``matrix^-1 rhs``, given a solver for the matrix."""
     value = solve(rhs.value)
     value += solve(rhs.value - matrix.matrix @ value)
     defect = abs(rhs.value - matrix.matrix @ value) + EPS * (abs(matrix.matrix) @ abs(value))
-    errors = rhs.errors + draws(defect, rhs.errors)
+    errors = rhs.errors.copy()
+    _perturb(errors, defect, rhs.errors)
     if matrix.errors:
         errors -= np.hstack([error @ value for error in matrix.errors])
     return Uncertain(value, solve(errors))

@@ -73,7 +73,8 @@ class FullPlant(Plant):
                 state = new.project(switch.R @ old.pencil.project(np.eye(old.pencil.size)))
             inputs = np.zeros((len(old.F), new.size, old.B.shape[1]))
             for order, F in enumerate(old.uncertain_F):
-                inputs[order] = new.coefficient(-1, F.mapped(switch.R).mapped(new.E)).significant()
+                (slow,) = new.coefficients([-1], F.mapped(switch.R).mapped(new.E))
+                inputs[order] = slow.significant()
             count = max(derivative_counts(inputs) + derivative_counts(switch.impulse_input))
             self._jumps[source, target] = Jump(
                 state, inputs[:count], switch.impulse_state, switch.impulse_input[:, :count]
