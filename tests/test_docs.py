@@ -49,6 +49,7 @@ def sections(page):
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
+    monkeypatch.setattr("switchmor.analysis.dwell.EVALUATIONS", 0)  # the search has its own tests
     namespace = {}
     for language, title, text in BLOCK.findall(read(page)):
         if title:

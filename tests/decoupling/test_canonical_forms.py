@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from random_systems import canonical_form
+from reference_data import THOROUGH
 
 import switchmor as sm
 from switchmor.decoupling.system import DecoupledSystem
@@ -14,7 +15,7 @@ HIDINGS = ["dense", "sparse", "permutation"]
 @pytest.mark.parametrize("decades", [0, 12])
 @pytest.mark.parametrize("index", range(5))
 def test_both_routes_find_the_index_and_the_projector(index, decades):
-    for seed in range(9):
+    for seed in range(9 if THOROUGH else 6):
         true = canonical_form(seed, index, hiding=HIDINGS[seed % 3], decades=decades)
         system, dense = sm.SwitchedSystem([true.mode]), sm.quasi_weierstrass(true.mode)
         for found in (sm.analyze(system).modes[0], dense):

@@ -69,7 +69,7 @@ def test_full_order_gives_the_exact_outputs_and_impulses(name, method):
         assert found == pytest.approx(np.array(entry["coefficients"]), abs=1e-9)
 
 
-@pytest.mark.parametrize("name", DENSE_ERRORS["pbr"])
+@pytest.mark.parametrize("name", ["msd5", "ladder"] + THOROUGH * ["msd-stokes", "rail"])
 def test_order_20_is_as_good_as_with_dense_gramians(name):
     model = reference_model(name)
     method = "pbr" if THOROUGH or name == "ladder" else "coupled"
@@ -79,7 +79,7 @@ def test_order_20_is_as_good_as_with_dense_gramians(name):
     assert errors(coupled, model) / DENSE_ERRORS["coupled"][name] == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize(("sections", "decades"), [(120, 0), (400, 8)] + THOROUGH * [(400, 0)])
+@pytest.mark.parametrize(("sections", "decades"), [(400, 8)] + THOROUGH * [(120, 0), (400, 0)])
 def test_units_ordering_and_scaling_do_not_matter(sections, decades):
     original, rng, n = sm.examples.ladder(sections), np.random.default_rng(0), 2 * sections
 

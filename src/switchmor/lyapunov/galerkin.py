@@ -42,7 +42,8 @@ class GalerkinSolver:
     """Solves `equations` with ``A - shift E`` in place of A, ever more accurately on request.
 
     The bases do not depend on the shift, so it may be raised after an error, and nothing is lost.
-    `error` is an estimate of the relative error in the Frobenius norm, not a bound.
+    `error` is an estimate of the relative error in the Frobenius norm, not a bound, and `stalled`
+    says that rounding keeps it from falling.
     For a Markov jump system, ``rates[i, j]`` is the rate in the coupling from j to i. It serves
     only to speed up fast switching.
     """
@@ -53,7 +54,7 @@ class GalerkinSolver:
         self._equations, self._rates, self._averaging = equations, rates, False
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
-        self._solved_shift, self._stalled = shift, False
+        self._solved_shift, self.stalled = shift, False
         self.cancelled = False  # another thread may set this to end `refine` after its step
 
     @property
@@ -69,8 +70,8 @@ class GalerkinSolver:
     ) -> None:
         """Go on until `error` is below the tolerance, or rounding or the size limit prevents it."""
         if self._solved_shift != self.shift:
-            self._solved_shift, self.error, self._stalled = self.shift, np.inf, False
-        if self.error <= tolerance or self._stalled:
+            self._solved_shift, self.error, self.stalled = self.shift, np.inf, False
+        if self.error <= tolerance or self.stalled:
             return
         parts = self._parts = self._parts or [Projection(e, self.shift) for e in self._equations]
         changes: list[float] = []
@@ -94,12 +95,12 @@ class GalerkinSolver:
 
             goal = DIVERGENCE_CERTAINTY if change is None else tolerance
             errors.append(error)
-            self._stalled = (
+            self.stalled = (
                 len(errors) > 2
                 and error > 0.5 * errors[-3]
                 and error < max(ritz.noise_level for ritz in spectra)
             )
-            if error > goal and not self._stalled:
+            if error > goal and not self.stalled:
                 wanted = [defect.error >= max(goal, 1e-3 * outside) for defect in defects]
                 work = [
                     (part, part.expand(defect.directions, ritz, parts))

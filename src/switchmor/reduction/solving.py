@@ -92,7 +92,7 @@ class GramianPair:
         while (needed := accuracy.tolerance(balanced)) < min(self._error, tolerance):
             tolerance = max(needed, 1e-3 * min(self._error, tolerance))
             balanced = self._balanced(tolerance)
-            if self._error > 10 * tolerance:
+            if self._error > 10 * tolerance or max(self._solvers, key=lambda s: s.error).stalled:
                 break
         self._report(accuracy, balanced, needed)
 
