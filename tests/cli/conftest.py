@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -97,7 +98,10 @@ def start():
     def start(line, **environment):
         command = [sys.executable, "-m", "switchmor", *shlex.split(line)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        # Run in the background, the tests ignore interrupts, and the command would inherit that.
+        handler = signal.signal(signal.SIGINT, signal.default_int_handler)
         started.append(subprocess.Popen(command, env=os.environ | environment, **pipes))
+        signal.signal(signal.SIGINT, handler)
         return started[-1]
 
     yield start
