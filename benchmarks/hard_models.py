@@ -6,13 +6,12 @@ The error is the largest difference between the reduced frequency response and d
 over all inputs, outputs and frequencies of the band, relative to the peak.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from selection import chosen
 
 import switchmor as sm
 
@@ -57,17 +56,11 @@ def row(name, data):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of: {', '.join(MODELS)}")
-    default = Path(__file__).resolve().parents[2] / "shared/data"
-    parser.add_argument("--data", type=Path, default=default, help="holds the files")
-    options = parser.parse_args()
-    if unknown := set(options.models) - set(MODELS):
-        parser.error(f"unknown models: {', '.join(sorted(unknown))}")
+    names, data = chosen(__doc__, "model", MODELS)
     warnings.simplefilter("ignore", sm.SwitchmorWarning)
     print("| model | states | index | band | order | error | shift |\n" + "| --- " * 7 + "|")
-    for name in options.models or MODELS:
-        print(row(name, options.data), flush=True)
+    for name in names:
+        print(row(name, data), flush=True)
 
 
 if __name__ == "__main__":

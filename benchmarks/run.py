@@ -7,16 +7,15 @@ public benchmark files are skipped where those are absent. The exit status is 1 
 inaccurate. A missed speed target is shown in the table.
 """
 
-import argparse
 import multiprocessing
 import os
 import platform
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import workloads as work
+from selection import chosen
 
 
 def measured(function, *arguments):
@@ -207,20 +206,14 @@ ROWS = {
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of: {', '.join(ROWS)}")
-    default = Path(__file__).resolve().parents[2] / "shared/data"
-    parser.add_argument("--data", type=Path, default=default, help="holds rail/rail5177.mat")
-    options = parser.parse_args()
-    if unknown := set(options.rows) - set(ROWS):
-        parser.error(f"unknown rows: {', '.join(sorted(unknown))}")
+    names, data = chosen(__doc__, "row", ROWS)
 
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| work | peer | switchmor | target | error (allowed) |\n" + "| --- " * 5 + "|")
     accurate = True
-    for name in options.rows or ROWS:
+    for name in names:
         try:
-            title, peer, result, target, met, error, allowed = ROWS[name](options.data)
+            title, peer, result, target, met, error, allowed = ROWS[name](data)
         except (FileNotFoundError, ImportError) as reason:
             print(f"Skipped {name}: {reason}", file=sys.stderr)
             continue
