@@ -25,6 +25,7 @@ from switchmor.io.limits import (
     compressed_matrix,
     damaged,
 )
+from switchmor.model.accuracy import Accuracy
 from switchmor.model.realization import Jump, Realization, ReducedMode
 from switchmor.model.reduced import Balancing, ReducedSystem
 from switchmor.model.switching import Switching
@@ -160,8 +161,9 @@ def _reduced_tree(model: ReducedSystem) -> Tree:
 def _reduced_model(tree: Tree) -> ReducedSystem:
     names = {key: tuple(map(str.__str__, tree[key])) for key in _NAMES}
     sizes = dict(zip("nmp", map(len, names.values()), strict=True))
-    balancing = _balancing(tree["balancing"], sizes)
-    reference = _balancing(tree["reference"], sizes) if "reference" in tree else None
+    scales = _array(tree, "input_scales", "m", sizes)
+    balancing = _balancing(tree["balancing"], sizes, scales)
+    reference = _balancing(tree["reference"], sizes, scales) if "reference" in tree else None
     orders, full_sizes = (_array(tree, key, "n", sizes) for key in ("orders", "full_sizes"))
     if np.any((orders < 0) | (orders > balancing.realization.orders)):
         raise damaged("an order is above that of the stored matrices")
@@ -170,7 +172,8 @@ def _reduced_model(tree: Tree) -> ReducedSystem:
         balancing=balancing,
         reference=balancing if tree["balancing_is_reference"] else reference,
         full_sizes=tuple(map(int, full_sizes)),
-        input_scales=_array(tree, "input_scales", "m", sizes),
+        input_scales=scales,
+        accuracy=Accuracy((), names["output_names"]),
         notes=tuple(map(str.__str__, tree["notes"])),
         **names,
     )
@@ -192,7 +195,7 @@ def _balancing_tree(balancing: Balancing) -> Tree:
     }
 
 
-def _balancing(tree: Tree, sizes: dict[str, int]) -> Balancing:
+def _balancing(tree: Tree, sizes: dict[str, int], scales: Array) -> Balancing:
     modes, singular_values, jumps = [], [], {}
     for k in range(sizes["n"]):
         part, known = tree["modes"][str(k)], dict(sizes)
@@ -207,6 +210,8 @@ def _balancing(tree: Tree, sizes: dict[str, int]) -> Balancing:
     return Balancing(
         realization=Realization(tuple(modes), jumps),
         singular_values=tuple(singular_values),
+        input_scales=scales,
+        output_scales=np.ones(sizes["p"]),
         probabilities=_array(tree, "probabilities", "nn", sizes),
         **{key: kind(tree[key]) for key, kind in _BALANCING_SCALARS.items()},
     )

@@ -56,7 +56,10 @@ class Jump:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Realization:
-    """Modes, and a jump under the key (source, target) for each ordered pair of different ones."""
+    """Modes, and a jump under the key (source, target) for each ordered pair of different ones.
+
+    Many switches may share one `Jump` object, as where all modes share their states.
+    """
 
     modes: tuple[ReducedMode, ...]
     jumps: Mapping[tuple[int, int], Jump]
@@ -78,13 +81,16 @@ class Realization:
             )
             for mode, r in zip(self.modes, orders, strict=True)
         )
-        jumps = {
-            (source, target): replace(
-                jump,
-                state=jump.state[: orders[target], : orders[source]],
-                input=jump.input[:, : orders[target]],
-                impulse_state=jump.impulse_state[:, :, : orders[source]],
-            )
-            for (source, target), jump in self.jumps.items()
-        }
+        jumps, known = {}, {}
+        for (source, target), jump in self.jumps.items():
+            rows, columns = orders[target], orders[source]
+            key = id(jump), rows, columns
+            if key not in known:
+                known[key] = replace(
+                    jump,
+                    state=jump.state[:rows, :columns],
+                    input=jump.input[:, :rows],
+                    impulse_state=jump.impulse_state[:, :, :columns],
+                )
+            jumps[source, target] = known[key]
         return Realization(modes, jumps)

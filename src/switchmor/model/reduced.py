@@ -7,20 +7,23 @@ from typing import Any
 
 from switchmor.arrays import Array
 from switchmor.errors import MissingDependencyError
+from switchmor.model.accuracy import Accuracy
 from switchmor.model.realization import Jump, Realization, ReducedMode
 from switchmor.model.switching import Switching
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Balancing:
-    """A balanced model at the numerical rank of its Gramians. Each truncation is balanced too.
+    """A model whose states are sorted by importance, so that each truncation is a reduced model.
 
-    The Gramians belong to the inputs divided by `ReducedSystem.input_scales`, and to
-    ``A - (shift + rate / 2) I``. The realization itself is neither scaled nor shifted.
+    The singular values belong to the inputs divided by `input_scales`, and to the outputs divided
+    by `output_scales`. The realization itself is neither scaled nor shifted.
     """
 
     realization: Realization
-    singular_values: tuple[Array, ...]  # one per state of each mode, decreasing
+    singular_values: tuple[Array, ...]  # one per state of each mode, positive and decreasing
+    input_scales: Array
+    output_scales: Array
     method: str  # "coupled" or "pbr"
     rate: float  # switches per unit of time in the coupled Gramians; 0 for pbr or one mode
     probabilities: Array  # [source, target], for the coupled Gramians
@@ -31,28 +34,50 @@ class Balancing:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Reference:
+    """The full model projected on a space that holds its responses. It stands in for that model.
+
+    Its error was measured for each output and input, in the checks that `Accuracy` lists: in every
+    mode at all frequencies of the band, in holds, and under typical and very fast switching.
+    """
+
+    realization: Realization
+    errors: Array  # (p, m): relative to the response that was checked
+    gains: Array  # (p, m): the size of each response, per unit of input
+    lasting: tuple[int, ...]  # the number of each mode's poles that do not decay
+    rate: float  # switches per unit of time in the typical signal; 0 for one mode
+    probabilities: Array  # [source, target], of the typical signal
+    cycle: Array  # (2, intervals): the modes and durations of a stretch of that signal
+    shift: float  # the rate at which the checks discount late responses, mostly 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ReducedSystem:
     """A reduced model, as `reduce` and `load` return it.
 
-    It is the truncation of `balancing` to `orders`. The `reference` is the high-order coupled
-    model that stands in for the full one in error estimates; for the coupled method it is the
-    same object as `balancing`. `notes` says what was assumed or changed on the way.
+    It is the truncation of `balancing` to `orders`, unless that was `adjusted`: to the exact steady
+    states, or to be stable. The `reference` stands in for the full model in checks and estimates.
+    In a file of format version 1 it is a `Balancing`, whose error was never measured. `notes` says
+    what was assumed or changed on the way.
     """
 
     orders: tuple[int, ...]
     balancing: Balancing
-    reference: Balancing | None
+    reference: Reference | Balancing | None
     mode_names: tuple[str, ...]
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     full_sizes: tuple[int, ...]
-    input_scales: Array
+    input_scales: Array  # as the full model declares them
+    accuracy: Accuracy
     notes: tuple[str, ...] = ()
+    exact_steady_state: bool = False
+    adjusted: Realization | None = None
 
     @cached_property
     def realization(self) -> Realization:
         """The equations of the reduced model."""
-        return self.balancing.realization.truncated(self.orders)
+        return self.adjusted or self.balancing.realization.truncated(self.orders)
 
     @property
     def modes(self) -> tuple[ReducedMode, ...]:

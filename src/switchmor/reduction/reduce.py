@@ -13,6 +13,7 @@ from switchmor.arrays import Progress
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import InvalidTypeError, InvalidValueError, NumericalError, warn
 from switchmor.linalg.factorization import SingularMatrixError
+from switchmor.model.accuracy import Accuracy as Checked
 from switchmor.model.checks import positive_number
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
@@ -140,6 +141,7 @@ def reduce(
             output_names=system.output_names,
             full_sizes=tuple(mode.size for mode in system.modes),
             input_scales=system.input_scales.copy(),
+            accuracy=Checked((), system.output_names),
             notes=tuple(notes),
         )
         if progress is not None and orders is None:

@@ -103,6 +103,8 @@ class GramianPair:
             singular_values=tuple(
                 m.singular_values[:r] for m, r in zip(balanced, ranks, strict=True)
             ),
+            input_scales=self.decoupled.system.input_scales,
+            output_scales=np.ones(len(self.decoupled.system.output_names)),
             method=self.method,
             rate=self._rate,
             probabilities=self.statistics.probabilities,
