@@ -19,18 +19,17 @@ GRAM_CUTOFF = 1e-14
 class Basis:
     """Vectors V in the range of Pi, with ``U^T E V = I`` for the test vectors ``U = T V``.
 
-    `H` is the projected matrix ``U^T A V``. Only the rows of V that are not zero are stored, so a
-    response that stays local costs little however large the model is.
+    Only the rows of V that are not zero are stored, so a response that stays local costs little
+    however large the model is.
     """
 
     def __init__(self, pencil: Pencil, metric: Metric) -> None:
         self.pencil, self.metric = pencil, metric
-        self.H = np.zeros((0, 0))
         self._rows: Array | slice = np.zeros(0, dtype=int)
         self._values = np.zeros((0, 0))
 
     def __len__(self) -> int:
-        return len(self.H)
+        return int(self._values.shape[1])
 
     @property
     def complete(self) -> bool:
@@ -63,12 +62,16 @@ class Basis:
 
     def extend(self, block: Array) -> None:
         """Add the directions that the columns of `block` have outside the basis."""
-        block = self._orthogonal(self._orthogonal(block * reciprocal(self._norms(block))))
-        norms = self._norms(block)
+        block = self.orthogonal(self.orthogonal(block * reciprocal(self.norms(block))))
+        norms = self.norms(block)
         block = self._orthonormal(block[:, norms > NOVELTY] / norms[norms > NOVELTY], GRAM_CUTOFF)
         # Cancellation has magnified the drift from the slow states and from orthogonality.
-        block = self._orthogonal(self.pencil.project(block))
+        block = self.orthogonal(self.pencil.project(block))
         self._append(self._orthonormal(block, 0.25))
+
+    def transform(self, matrix: Array) -> None:
+        """Replace V by ``V matrix``, for a square matrix."""
+        self._values = self._values @ matrix
 
     def fill(self) -> None:
         """Make an empty basis complete, out of coordinate directions where they are few enough.
@@ -80,7 +83,7 @@ class Basis:
         if 0 < len(stored) <= 4 * order:
             block = np.zeros((pencil.size, len(stored)))
             block[stored, np.arange(len(stored))] = 1
-            block *= reciprocal(self._norms(block))
+            block *= reciprocal(self.norms(block))
             block = self._orthonormal(pencil.project(block), GRAM_CUTOFF)
             self._append(self._orthonormal(pencil.project(block), 0.25))
         random = np.random.default_rng(0)
@@ -95,10 +98,12 @@ class Basis:
         block[self._rows] = values
         return block
 
-    def _norms(self, block: Array) -> Array:
-        return np.sqrt(abs(np.einsum("ij,ij->j", block, self.metric.apply(block))))
+    def norms(self, block: Array) -> Array:
+        """Return the norm of each column."""
+        return np.sqrt(abs(np.einsum("ij,ij->j", block.conj(), self.metric.apply(block))))
 
-    def _orthogonal(self, block: Array) -> Array:
+    def orthogonal(self, block: Array) -> Array:
+        """Return the part of some states that is orthogonal to the basis."""
         return block - self.combine(self.inner(self.metric.apply(block)))
 
     def _orthonormal(self, block: Array, cutoff: float) -> Array:
@@ -115,7 +120,7 @@ class Basis:
         return block @ transform
 
     def _append(self, block: Array) -> None:
-        old, size = len(self), self.pencil.size
+        size = self.pencil.size
         if not isinstance(self._rows, slice):
             added = np.setdiff1d(np.flatnonzero(block.any(axis=1)), self._rows, assume_unique=True)
             if 2 * (len(self._rows) + len(added)) > size:
@@ -124,6 +129,18 @@ class Basis:
                 self._values = np.pad(self._values, ((0, len(added)), (0, 0)))
                 self._rows = np.append(self._rows, added)
         self._values = np.hstack([self._values, block[self._rows]])
+
+
+class GalerkinBasis(Basis):
+    """A basis that keeps the projected matrix ``H = U^T A V`` as it grows."""
+
+    def __init__(self, pencil: Pencil, metric: Metric) -> None:
+        super().__init__(pencil, metric)
+        self.H = np.zeros((0, 0))
+
+    def _append(self, block: Array) -> None:
+        old = len(self)
+        super()._append(block)
         H = np.pad(self.H, (0, block.shape[1]))
         H[old:] = self.inner(self.pencil.A.T @ self.metric.test(block)).T
         H[:, old:] = self.tested(self.pencil.A @ block)

@@ -9,7 +9,7 @@ from switchmor.arrays import Array, Sparse
 from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.scaling import reciprocal
-from switchmor.lyapunov.basis import Basis
+from switchmor.lyapunov.basis import GalerkinBasis
 from switchmor.lyapunov.spectrum import RitzPairs, damping_shifts, near_zero_shift
 
 # Pencils with no more finite eigenvalues than this start with a complete basis: the dense path.
@@ -65,12 +65,12 @@ class Projection:
             self.basis.extend(self._first_vectors(equation.G, shift))
 
     def _restart(self, filled: bool) -> None:
-        self.basis, self._filled = Basis(self.equation.pencil, self.equation.metric), filled
+        self.basis, self._filled = GalerkinBasis(self.equation.pencil, self.equation.metric), filled
         if filled:
             self.basis.fill()
         self.Y = np.zeros((0, 0))
         self.N = [np.zeros((0, 0)) for _ in self.equation.couplings]
-        self._known: list[Basis | None] = [None] * len(self.N)
+        self._known: list[GalerkinBasis | None] = [None] * len(self.N)
 
     def grow(self, block: Array) -> bool:
         """Extend the basis, or exchange it for a complete one, and tell whether it changed."""

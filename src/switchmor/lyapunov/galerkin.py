@@ -11,7 +11,7 @@ import numpy as np
 
 from switchmor.arrays import EPS, Array, Progress
 from switchmor.linalg.sylvester import semidefinite_factor
-from switchmor.lyapunov.basis import Basis
+from switchmor.lyapunov.basis import GalerkinBasis
 from switchmor.lyapunov.equation import MAX_VECTORS, Equation, Projection
 from switchmor.lyapunov.projected import ProjectedEquations, StableForm
 from switchmor.lyapunov.spectrum import RitzPairs
@@ -58,7 +58,7 @@ class GalerkinSolver:
         self.cancelled = False  # another thread may set this to end `refine` after its step
 
     @property
-    def bases(self) -> list[Basis]:
+    def bases(self) -> list[GalerkinBasis]:
         return [part.basis for part in self._parts]
 
     def factors(self) -> list[Array]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from switchmor.arrays import EPS, Array, Sparse
 from switchmor.linalg.sylvester import semidefinite_factor
-from switchmor.lyapunov.basis import Basis
+from switchmor.lyapunov.basis import GalerkinBasis
 from switchmor.lyapunov.projected import StableForm
 from switchmor.lyapunov.residual import longest_row, residual, rounding_level
 from switchmor.lyapunov.separation import MAX_STEPS, Constants, dense_constants
@@ -43,7 +43,7 @@ class Subspace:
     """
 
     def __init__(
-        self, A: Sparse, couplings: Sequence[Sparse], G: Array, basis: Basis | None = None
+        self, A: Sparse, couplings: Sequence[Sparse], G: Array, basis: GalerkinBasis | None = None
     ) -> None:
         self.V = V = np.eye(len(G)) if basis is None else basis.columns(0, len(basis))
         blocks = [V, A @ V, *(N @ V for N in couplings), G]

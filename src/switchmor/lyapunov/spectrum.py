@@ -6,15 +6,19 @@ import numpy as np
 
 from switchmor.arrays import EPS, Array
 from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.accurate import accurate_product
 from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.linalg.sylvester import SchurForm
-from switchmor.lyapunov.basis import Basis
+from switchmor.lyapunov.basis import GalerkinBasis
 
 # Relative to the fastest rate: a shift that is as good as zero, yet no eigenvalue of an integrator.
 NEAR_ZERO = 1.234e-12
 
 # Shifts are rounded to a lattice with this ratio, so that their factorizations serve many times.
 LATTICE_RATIO = 4.0
+
+# A quantity is zero if it is less than this many times what rounding the entries of A can do to it.
+ROUNDINGS = 10.0
 
 # Stagnation below the first always counts as rounding, and above the second never.
 NOISE_LEVELS = (1e-12, 1e-7)
@@ -71,6 +75,34 @@ def fastest_rate(pencil: Pencil) -> float:
     return float(np.sqrt(rates[-1] * rates[-2]))
 
 
+def slowest_rate(pencil: Pencil) -> float:
+    """Estimate the least magnitude of a finite eigenvalue, by a few steps of inverse iteration.
+
+    It is 0 if rounding the entries of A, along the slowest vectors, could make it so. How it
+    compares with the other eigenvalues plays no part.
+    """
+    if not pencil.dynamic_order:
+        return np.inf
+    vectors, gains = [], []
+    for side in (pencil, pencil.transposed):
+        rhs = abs(side.A) @ np.random.default_rng(0).standard_normal((pencil.size, 1))
+        iterates = []
+        for _ in range(5):
+            try:
+                x = side.project(side.solve(0.0, rhs))
+            except SingularMatrixError:
+                return 0.0
+            gains.append(float(abs(x).max()) or 1.0)
+            iterates.append(x / gains[-1])
+            rhs = side.E @ iterates[-1]
+        vectors.append(np.hstack(iterates[-2:]))
+    x, w = vectors
+    noise = ROUNDINGS * EPS * abs(w).T @ (abs(pencil.A) @ abs(x))
+    if not np.any(abs(w.T @ accurate_product(pencil.A, x)) > noise):
+        return 0.0
+    return float(1 / np.sqrt(gains[3] * gains[4]))
+
+
 def near_zero_shift(pencil: Pencil) -> float:
     """Return a shift that is as good as zero, but at which the pencil is nonsingular."""
     shift = NEAR_ZERO * fastest_rate(pencil)
@@ -86,7 +118,7 @@ def near_zero_shift(pencil: Pencil) -> float:
 
 def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
     """Estimate the eigenvalues next to zero, by inverse iteration."""
-    basis, shift = Basis(pencil, pencil.metric), near_zero_shift(pencil)
+    basis, shift = GalerkinBasis(pencil, pencil.metric), near_zero_shift(pencil)
     block = pencil.random_states(np.random.default_rng(0), 2)
     for _ in range(steps):
         known = len(basis)

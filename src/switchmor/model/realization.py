@@ -18,10 +18,13 @@ Terms that vanish up to rounding are stored as exact zeros, and the axes over k 
 last term that does not, so they may be empty.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from switchmor.arrays import Array
+import numpy as np
+
+from switchmor.arrays import EPS, Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +56,11 @@ class Jump:
     impulse_state: Array  # (k, p, r_source)
     impulse_input: Array  # (k, l, p, m), with the k of impulse_state and the l of input
 
+    @cached_property
+    def keeps_state(self) -> bool:
+        """Whether `state` is exactly the identity."""
+        return np.array_equal(self.state, np.eye(len(self.state)))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Realization:
@@ -69,6 +77,19 @@ class Realization:
         """The number of states of each mode."""
         return tuple(mode.order for mode in self.modes)
 
+    @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sets of modes between which a switch leaves the state as it is."""
+        groups: list[list[int]] = []
+        for mode in range(len(self.modes)):
+            for group in groups:
+                if self.jumps[group[0], mode].keeps_state and self.jumps[mode, group[0]].keeps_state:
+                    group.append(mode)
+                    break
+            else:
+                groups.append([mode])
+        return tuple(map(tuple, groups))
+
     def truncated(self, orders: Sequence[int]) -> "Realization":
         """Keep at most the first ``orders[i]`` states of mode i."""
         modes = tuple(
@@ -81,16 +102,60 @@ class Realization:
             )
             for mode, r in zip(self.modes, orders, strict=True)
         )
+
+        def cut(jump: Jump, source: int, target: int) -> Jump:
+            return replace(
+                jump,
+                state=jump.state[: orders[target], : orders[source]],
+                input=jump.input[:, : orders[target]],
+                impulse_state=jump.impulse_state[:, :, : orders[source]],
+            )
+
+        return Realization(modes, self._changed_jumps(cut, orders))
+
+    def projected(self, right: Sequence[Array], left: Sequence[Array]) -> "Realization":
+        """Return the model for ``z = right[i] z_new``, with ``left[i]^T right[i] = I``.
+
+        Modes that are given the same object as their basis keep their state between them exactly.
+        """
+        modes = tuple(
+            replace(
+                mode,
+                A=_cleaned_product(W.T, mode.A, V),
+                B=W.T @ mode.B,
+                C=mode.C @ V,
+                initial_state=W.T @ mode.initial_state,
+            )
+            for mode, V, W in zip(self.modes, right, left, strict=True)
+        )
+
+        def project(jump: Jump, source: int, target: int) -> Jump:
+            V, W = right[source], left[target]
+            kept = jump.keeps_state and V is right[target]
+            return replace(
+                jump,
+                state=np.eye(V.shape[1]) if kept else W.T @ jump.state @ V,
+                input=W.T @ jump.input,
+                impulse_state=jump.impulse_state @ V,
+            )
+
+        return Realization(modes, self._changed_jumps(project, [id(V) for V in right]))
+
+    def _changed_jumps(
+        self, change: Callable[[Jump, int, int], Jump], kinds: Sequence[int]
+    ) -> dict[tuple[int, int], Jump]:
+        """Change a shared jump once for all the switches whose modes are of the same kinds."""
         jumps, known = {}, {}
         for (source, target), jump in self.jumps.items():
-            rows, columns = orders[target], orders[source]
-            key = id(jump), rows, columns
+            key = id(jump), kinds[source], kinds[target]
             if key not in known:
-                known[key] = replace(
-                    jump,
-                    state=jump.state[:rows, :columns],
-                    input=jump.input[:, :rows],
-                    impulse_state=jump.impulse_state[:, :, :columns],
-                )
+                known[key] = change(jump, source, target)
             jumps[source, target] = known[key]
-        return Realization(modes, jumps)
+        return jumps
+
+
+def _cleaned_product(left: Array, middle: Array, right: Array) -> Array:
+    """Multiply, and make zeros of what cancels to rounding, so that integrators stay exact."""
+    product = left @ (middle @ right)
+    product[abs(product) <= 4 * EPS * (abs(left) @ (abs(middle) @ abs(right)))] = 0
+    return product

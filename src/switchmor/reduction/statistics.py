@@ -1,14 +1,13 @@
-"""The random switching that the coupled Gramians belong to."""
+"""What is known of the switching, and periodic signals that are like it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from switchmor.arrays import Array
-from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import InvalidValueError
-from switchmor.lyapunov.spectrum import slowest_decay, slowest_eigenvalues
 from switchmor.model.switching import Switching
+from switchmor.model.system import SwitchedSystem
 
 # This share of the switches is drawn uniformly, so that signals unlike the typical one are covered.
 UNIFORM_SHARE = 0.05
@@ -16,51 +15,66 @@ UNIFORM_SHARE = 0.05
 # Covering every pair of modes takes work in the square of their number, so it stops at this many.
 MAX_MODES_COVERED = 12
 
+# A cycle has about this many intervals, and at least one for each mode that occurs.
+CYCLE_INTERVALS = 12
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class SwitchingStatistics:
-    """A Markov chain of modes."""
+    """A Markov chain of modes, and one period of a signal that is typical of it."""
 
-    rate: float  # switches per unit of time
+    rate: float | None  # switches per unit of time: 0 for one mode, and None if it is not known
     probabilities: Array  # [source, target]
-    guessed: bool  # whether the rate comes from the model, for want of a dwell time
+    cycle: Array  # (2, intervals): the modes, and their durations in dwell times
 
 
 def switching_statistics(
-    decoupled: DecoupledSystem, dwell_time: float | None, switching: Switching | None
+    system: SwitchedSystem, dwell_time: float | None, switching: Switching | None
 ) -> SwitchingStatistics:
-    """Take the rate from the dwell time, else from a typical signal, else from the dynamics."""
-    system, count = decoupled.system, len(decoupled.modes)
+    """Take the rate from the dwell time, or else from a typical signal."""
+    count = len(system.modes)
     typical = switching or (system.typical_switching if dwell_time is None else None)
     sequence = np.zeros(1, dtype=int) if typical is None else typical.positions(system.mode_names)
     probabilities = (1 - np.eye(count)) / max(count - 1, 1)
     if count == 1:
-        return SwitchingStatistics(0.0, probabilities, guessed=True)
+        return SwitchingStatistics(0.0, probabilities, np.zeros((2, 0)))
 
     (switches,) = np.nonzero(np.diff(sequence))
-    if typical is not None and switches.size:
-        seen = np.zeros((count, count))
-        np.add.at(seen, (sequence[switches], sequence[switches + 1]), 1)
-        left = seen.any(axis=1)
-        uniform = UNIFORM_SHARE if count <= MAX_MODES_COVERED else 0.0
-        observed = seen[left] / seen[left].sum(axis=1, keepdims=True)
-        probabilities[left] = uniform * probabilities[left] + (1 - uniform) * observed
-        dwell_time = dwell_time or (typical.times[switches[-1] + 1] - typical.times[0]) / len(
-            switches
-        )
-    elif switching is not None and dwell_time is None:
-        raise InvalidValueError(
-            "The typical switching signal never switches. Give one that does, or a dwell_time."
-        )
-    if dwell_time is not None:
-        return SwitchingStatistics(float(1 / dwell_time), probabilities, guessed=False)
-    # At four times the slowest rate of decay, each switch contracts the Gramians to about 2/3.
-    return SwitchingStatistics(4 * typical_decay(decoupled), probabilities, guessed=True)
+    if typical is None or not switches.size:
+        if switching is not None and dwell_time is None:
+            raise InvalidValueError(
+                "The typical switching signal never switches. Give one that does, or a dwell_time."
+            )
+        return SwitchingStatistics(dwell_time and 1 / dwell_time, probabilities, drawn_cycle(count))
+
+    seen = np.zeros((count, count))
+    np.add.at(seen, (sequence[switches], sequence[switches + 1]), 1)
+    left = seen.any(axis=1)
+    uniform = UNIFORM_SHARE if count <= MAX_MODES_COVERED else 0.0
+    observed = seen[left] / seen[left].sum(axis=1, keepdims=True)
+    probabilities[left] = uniform * probabilities[left] + (1 - uniform) * observed
+    starts = np.append(0, switches + 1)
+    mean = float(typical.times[starts[-1]] - typical.times[0]) / len(switches)
+    durations = np.append(np.diff(typical.times[starts]) / mean, 1.0)
+    cycle = _closed(sequence[starts], durations)
+    return SwitchingStatistics(1 / (dwell_time or mean), probabilities, cycle)
 
 
-def typical_decay(decoupled: DecoupledSystem) -> float:
-    """Return the median over the modes of their slowest rate of decay."""
-    pencils = dict.fromkeys(mode.pencil for mode in decoupled.modes if mode.pencil.dynamic_order)
-    rates = sorted(filter(None, (slowest_decay(slowest_eigenvalues(p)) for p in pencils)))
-    # The lower median, since a rate that is too high does more harm than one that is too low.
-    return rates[(len(rates) - 1) // 2] if rates else 1.0
+def drawn_cycle(count: int) -> Array:
+    """Return a cycle through all of two or more modes, in random order and with unequal shares."""
+    random = np.random.default_rng(0)
+    modes = np.concatenate([random.permutation(count) for _ in range(-(-CYCLE_INTERVALS // count))])
+    modes = modes[modes != np.roll(modes, 1)]
+    durations = random.uniform(0.5, 1.5, len(modes)) * np.linspace(1.5, 0.5, count)[modes]
+    return np.array([modes, durations / durations.mean()])
+
+
+def _closed(modes: Array, durations: Array) -> Array:
+    """Return a stretch from the start of a signal that can be repeated."""
+    firsts = np.unique(modes, return_index=True)[1]
+    least = max(CYCLE_INTERVALS, min(int(firsts.max()) + 1, 4 * len(firsts)))
+    (returns,) = np.nonzero(modes[1 : 2 * least] == modes[0])
+    whole = returns[returns + 1 >= least]
+    length = int(whole[0]) + 1 if whole.size else min(least, len(modes))
+    length -= modes[length - 1] == modes[0]
+    return np.array([modes[:length], durations[:length]])

@@ -1,0 +1,205 @@
+"""One space for all the modes that share their states, and the full model projected on it."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.linalg
+
+from switchmor.arrays import EPS, Array
+from switchmor.decoupling.metric import Metric
+from switchmor.decoupling.system import DecoupledSystem
+from switchmor.linalg.accurate import accurate_product
+from switchmor.linalg.uncertain import Uncertain
+from switchmor.lyapunov.basis import Basis
+from switchmor.lyapunov.equation import PANEL
+from switchmor.lyapunov.spectrum import fastest_rate, slowest_rate
+from switchmor.model.realization import Jump, Realization, ReducedMode
+
+# A switch that changes a random state by less than this share does not change it.
+UNCHANGED = 1e-10
+
+# The ratio of neighbouring shifts. Each serves the poles within its square root.
+SHIFT_RATIO = 10.0
+
+# The lowest shift is this many times the slowest pole.
+ANCHOR = 2.3
+
+# Where that pole is at zero, this share of the fastest one stands in for it.
+LOW_SHARE = 1e-7
+
+
+class SharedSpace:
+    """Modes between which a switch keeps the stored state form a group, with one basis V.
+
+    V is orthonormal in the energy of the group's first mode. The slow states of any of its modes
+    are ``Pi V z``, since the modes may differ in their algebraic states. Each mode is projected in
+    its own energy, so a mode that dissipates still does.
+    """
+
+    def __init__(self, decoupled: DecoupledSystem, energies: Sequence[Metric]) -> None:
+        self.decoupled, self.energies = decoupled, energies
+        self.pencils = [mode.pencil for mode in decoupled.modes]
+        self.groups: list[list[int]] = []
+        for mode in range(len(self.pencils)):
+            group = next((g for g in self.groups if self._share_states(g[0], mode)), None)
+            if group is None:
+                self.groups.append(group := [])
+            group.append(mode)
+        bases = {g[0]: Basis(self.pencils[g[0]], energies[g[0]]) for g in self.groups}
+        self._leaders = {mode: group[0] for group in self.groups for mode in group}
+        self.bases = [bases[self._leaders[mode]] for mode in range(len(self.pencils))]
+        slowest = {pencil: slowest_rate(pencil) for pencil in dict.fromkeys(self.pencils)}
+        self.slowest = [slowest[pencil] for pencil in self.pencils]
+        low = {pencil: rate or LOW_SHARE * fastest_rate(pencil) for pencil, rate in slowest.items()}
+        self.low_rates = [low[pencil] for pencil in self.pencils]
+        self._anchor = ANCHOR * min(filter(math.isfinite, self.low_rates), default=1.0)
+        self._masses: dict[int, Array] = {}  # V^T T^T E V, for an energy other than the leader's
+
+    def states(self, mode: int, z: Array) -> Array:
+        """Return the slow states of a mode that have the coordinates z."""
+        return self._own(mode, self.bases[mode].combine(z))
+
+    def tested(self, mode: int, rhs: Array) -> Array:
+        """Return the coordinates of a right-hand side that drives slow states only."""
+        return self._solved(mode, self._weighed(mode, rhs))
+
+    def outside(self, mode: int, rhs: Array) -> Array:
+        """Return the part of such a right-hand side that the projection loses."""
+        return rhs - self.pencils[mode].E @ self.bases[mode].combine(self.tested(mode, rhs))
+
+    def rounding(self, mode: int, y: Array, z: Array) -> float:
+        """Return by how much rounding the entries of A can change ``y^T a z``."""
+        tests = accurate_product(self.energies[mode].T, self.bases[mode].combine(y[:, None]))
+        terms = abs(self.pencils[mode].A) @ abs(self.states(mode, z[:, None]))
+        return EPS * float(np.vdot(abs(tests), terms))
+
+    def error(self, mode: int, shift: complex, z: Array, rhs: Array | float = 0.0) -> Array:
+        """Return what the space lacks of ``(shift E - A)^-1 rhs``, whose projection has given z."""
+        pencil = self.pencils[mode]
+        residual = self.outside(mode, rhs + accurate_product(pencil.A, self.states(mode, z)))
+        return self.bases[mode].orthogonal(pencil.solve(shift, residual))
+
+    def eigenvector_errors(self, mode: int, poles: Array, vectors: Array) -> Array:
+        """Estimate how far the unit eigenvectors of a projected mode are from the full mode's."""
+        errors = np.zeros(len(poles))
+        if not self.bases[mode].complete:
+            shifts = self.shifts(np.maximum(abs(poles), self.low_rates[mode]))
+            for shift in np.unique(shifts).tolist():
+                error = self.error(mode, shift, vectors[:, shifts == shift])
+                errors[shifts == shift] = self.bases[mode].norms(error)
+        return errors
+
+    def shifts(self, rates: Array) -> Array:
+        """Round rates to a coarse lattice, so that a few factorizations serve many times."""
+        steps = np.round(np.log(rates / self._anchor) / np.log(SHIFT_RATIO))
+        return self._anchor * SHIFT_RATIO**steps
+
+    def projected(self) -> Realization:
+        """Return the projected model. This also restores the orthonormality of the bases."""
+        for leader in (group[0] for group in self.groups):
+            mass, basis = self._mass(leader), self.bases[leader]
+            factor = np.linalg.cholesky((mass + mass.T) / 2)
+            basis.transform(scipy.linalg.solve_triangular(factor, np.eye(len(mass)), lower=True).T)
+        self._masses = {
+            mode: self._mass(mode)
+            for mode, leader in self._leaders.items()
+            if self.energies[mode] is not self.energies[leader]
+        }
+        return Realization(tuple(map(self._mode, range(len(self.pencils)))), self._jumps())
+
+    def _share_states(self, first: int, second: int) -> bool:
+        one, other = self.pencils[first], self.pencils[second]
+        transitions = self.decoupled.system.transitions
+        if (first, second) in transitions or (second, first) in transitions:
+            return False
+        if one.dynamic_order != other.dynamic_order:
+            return False
+        if one is other or one.index == other.index == 0:
+            return True
+        x = one.random_states(np.random.default_rng(0), 2)
+        carried = other.project(x)
+        for mode, change in ((second, carried - x), (first, one.project(carried) - x)):
+            energy = self.energies[mode]
+            size, lost = (np.vdot(v, energy.apply(v)) for v in (x, change))
+            if not abs(lost) < UNCHANGED**2 * size:
+                return False
+        return True
+
+    def _own(self, mode: int, states: Array) -> Array:
+        """Give states of a group's leader the algebraic part that they have in another mode."""
+        pencil = self.pencils[mode]
+        return states if pencil is self.bases[mode].pencil else pencil.project(states)
+
+    def _panels(self, mode: int) -> Iterator[Array]:
+        basis = self.bases[mode]
+        return (basis.columns(k, k + PANEL) for k in range(0, max(len(basis), 1), PANEL))
+
+    def _weighed(self, mode: int, rhs: Array) -> Array:
+        return self.bases[mode].inner(accurate_product(self.energies[mode].T.T, rhs))
+
+    def _solved(self, mode: int, weighed: Array) -> Array:
+        return np.linalg.solve(self._masses[mode], weighed) if mode in self._masses else weighed
+
+    def _mass(self, mode: int) -> Array:
+        E = self.pencils[mode].E
+        return np.hstack([self._weighed(mode, E @ V) for V in self._panels(mode)])
+
+    def _mode(self, position: int) -> ReducedMode:
+        mode, x0 = self.decoupled.modes[position], self.decoupled.system.initial_state
+        pencil = mode.pencil
+        flows = (accurate_product(pencil.A, self._own(position, V)) for V in self._panels(position))
+        start = np.zeros((pencil.size, 1)) if x0 is None else x0[:, None]
+        exact = Uncertain.exact(start)
+        impulse = [exact.mapped(H.as_matrix().T).significant() for H in mode.uncertain_H]
+        impulse = impulse[: len(np.trim_zeros([term.any() for term in impulse], "b"))]
+        return ReducedMode(
+            A=self._solved(position, np.hstack([self._weighed(position, f) for f in flows])),
+            B=self.tested(position, mode.B_slow),
+            C=self.bases[position].inner(mode.C_slow.T).T,
+            feedthrough=mode.feedthrough.copy(),
+            initial_state=self.tested(position, pencil.project_equations(pencil.E @ start))[:, 0],
+            initial_impulse=np.reshape(impulse, (len(impulse), len(mode.C))),
+        )
+
+    def _jumps(self) -> dict[tuple[int, int], Jump]:
+        """Return all jumps. Those within a group that are equal are one object."""
+        carried = [self._carried_into(target) for target in range(len(self.pencils))]
+        jumps: dict[tuple[int, int], Jump] = {}
+        known: dict[object, Jump] = {}
+        for source, target in itertools.permutations(range(len(self.pencils)), 2):
+            old, pencil = self.decoupled.modes[source], self.pencils[target]
+            switch, (p, m) = self.decoupled.switch(source, target), old.D.shape
+            inputs = np.zeros((len(old.F), len(self.bases[target]), m))
+            for order, F in enumerate(old.F):
+                stored = pencil.E @ (switch.R @ F)
+                inputs[order] = self.tested(target, pencil.project_equations(stored))
+            impulses = np.zeros((len(switch.impulse_state), p, len(self.bases[source])))
+            for order, H in enumerate(switch.impulse_state):
+                impulses[order] = self.bases[source].inner(H.T).T
+            parts = inputs, impulses, switch.impulse_input.copy()
+            if source in carried[target]:
+                jumps[source, target] = Jump(carried[target][source], *parts)
+                continue
+            key = self._leaders[target], *((part.shape, part.tobytes()) for part in parts)
+            if key not in known:
+                known[key] = Jump(np.eye(len(self.bases[target])), *parts)
+            jumps[source, target] = known[key]
+        return jumps
+
+    def _carried_into(self, target: int) -> dict[int, Array]:
+        """Return ``V^T T^T E Pi R Pi_source V_source`` for each source in another group."""
+        rows: dict[int, list[Array]] = {
+            mode: [] for mode, leader in self._leaders.items() if leader != self._leaders[target]
+        }
+        dual, transitions = self.pencils[target].transposed, self.decoupled.system.transitions
+        for V in self._panels(target) if rows else ():
+            tests = dual.E @ dual.project(accurate_product(self.energies[target].T, V))
+            for source, blocks in rows.items():
+                R, pencil = transitions.get((source, target)), self.pencils[source]
+                block = tests if R is None else R.T @ tests
+                if pencil is not self.bases[source].pencil:
+                    block = pencil.transposed.project_equations(block)
+                blocks.append(self.bases[source].inner(block).T)
+        return {source: self._solved(target, np.vstack(blocks)) for source, blocks in rows.items()}

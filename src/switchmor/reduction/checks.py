@@ -1,0 +1,228 @@
+"""Compare a small model with a reference, for each output and each input by itself.
+
+An error is taken relative to the response where it occurs. Where that response is far below its
+own usual size, as in a notch or before a signal arrives, a share of that size stands in for it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from switchmor.arrays import EPS, Array
+from switchmor.linalg.scaling import reciprocal
+from switchmor.linalg.triangular import TriangularForm
+from switchmor.model.realization import Realization, ReducedMode
+from switchmor.reduction.poles import sorted_poles
+from switchmor.reduction.runs import Course
+from switchmor.reduction.scaling import Scales, fitted_scales
+from switchmor.reduction.trials import Trials
+
+FREQUENCY_RESPONSE, RESONANCES = "frequency response", "resonances"
+HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast switching", "impulses"
+
+import os
+# The shares of a response's usual size below which an error is no longer relative to the response
+# itself: in general, between resonances, and on the top of one.
+FLOOR, SLOPE_FLOOR, PEAK_FLOOR = (float(os.environ.get(k,v)) for k,v in (("F",1e-2), ("SF",1e-1), ("PF",1e-3)))
+
+# A response is negligible if it is this far below another of its input, and another of its output.
+NEGLIGIBLE = 1e-6
+
+# Where something does not decay, the usual size is that within this many time constants.
+USUAL_SETTLINGS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The frequency response of one mode of the reference."""
+
+    form: TriangularForm
+    points: Array
+    resonant: Array
+    states: Array  # (r, points, m)
+    response: Array  # (points, p, m), without the derivatives of the input
+
+
+class Yardstick:
+    """The responses of a reference in all trials, and the sizes that errors are divided by.
+
+    An initial state counts as one more input, the last.
+    """
+
+    def __init__(self, reference: Realization, trials: Trials, input_scales: Array | None) -> None:
+        self.reference, self.trials, self._declared = reference, trials, input_scales
+        self.sweeps = [self._sweep(position) for position in range(len(reference.modes))]
+        self.courses = self._courses(reference)
+
+    def errors(self, model: Realization, impulses: bool = True) -> dict[str, Array]:
+        """Return for each kind of check the relative errors of a model, shaped (p, m + 1)."""
+        found: dict[str, Array] = {}
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            for name, errors in (*self._sweep_errors(model), *self._run_errors(model, impulses)):
+                worst = np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max(axis=0, initial=0)
+                worst = np.pad(worst, ((0, 0), (0, self.sizes.shape[1] - worst.shape[1])))
+                found[name] = np.maximum(found.get(name, 0), worst)
+        return found
+
+    def relative(self, mode: int, points: Array, errors: Array) -> Array:
+        """Return errors of a mode's response at some of its sweep's points, as relative ones."""
+        return abs(errors) * reciprocal(self._sweep_divisors[mode][points])
+
+    def visited(self, mode: int) -> Array:
+        """Return states that occur in a mode. The weak ones are raised, and all inputs are alike."""
+        sweep = self.sweeps[mode]
+        blocks = [sweep.states.real, sweep.states.imag]
+        blocks += [course.states[mode] for _, course in self.courses if mode in course.states]
+        columns = []
+        for block in blocks:
+            lengths = np.linalg.norm(block, axis=0)
+            weights = reciprocal(np.sqrt(lengths * lengths.max(axis=0, initial=0)))
+            columns.append((block * weights).reshape(len(block), lengths.size))
+        return np.hstack(columns)
+
+    @cached_property
+    def horizon(self) -> float | None:
+        """The length of the shortest run that did not settle, or None if all did."""
+        cut = [c.ends[c.bounded].max(initial=0) for _, c in self.courses if not c.bounded.all()]
+        if self.trials.shift or (self.trials.rate and any(self.trials.lasting)):
+            cut.append(self.trials.horizon)
+        return float(min(cut)) if cut and (self.trials.rate or self.trials.shift) else None
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The usual size of each response, the largest over the modes and signals: (p, m + 1)."""
+        sizes = np.max([np.pad(size, ((0, 0), (0, 1))) for size in self._sweep_sizes], axis=0)
+        return np.max([sizes, *self._run_sizes], axis=0)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The scales that make those sizes most alike."""
+        states = np.zeros(self.sizes.shape[1])
+        for sweep in self.sweeps:
+            states[:-1] = np.maximum(states[:-1], np.linalg.norm(sweep.states, axis=0).max(axis=0))
+        states[-1] = max(np.linalg.norm(mode.initial_state) for mode in self.reference.modes)
+        sensors = np.max([np.linalg.norm(mode.C, axis=1) for mode in self.reference.modes], axis=0)
+        self._rounding = 1e3 * EPS * np.outer(sensors, states)
+        return fitted_scales(np.where(self.sizes > self._rounding, self.sizes, 0), self._declared)
+
+    @cached_property
+    def _excused(self) -> Array:
+        """For a negligible response, the size that its error is measured by. Otherwise 0."""
+        units = np.outer(self.scales.outputs, 1 / self.scales.inputs)
+        real = np.where(self.sizes > self._rounding, self.sizes / units, 0)
+        others = np.minimum.outer(real.max(axis=1), real.max(axis=0))
+        excused = np.where(real < NEGLIGIBLE * others, FLOOR * others * units, 0)
+        return np.where(others > 0, excused, np.inf)
+
+    def _divisors(self, values: Array, size: Array, usual: Array, floor: Array | float) -> Array:
+        """Return what the errors of `values` are divided by. `size` is theirs in this one trial."""
+        least = np.maximum(floor * np.maximum(size, FLOOR * usual), self._excused[:, : size.shape[1]])
+        return np.maximum(values, least)
+
+    def _sweep(self, position: int) -> Sweep:
+        mode, (omega, resonant) = self.reference.modes[position], self.trials.frequencies(position)
+        form, points = TriangularForm.of(mode.A), self.trials.shift + 1j * omega
+        states = form.resolved(points, mode.B)
+        return Sweep(form, points, resonant, states, _response(mode, states))
+
+    @cached_property
+    def _sweep_sizes(self) -> list[Array]:
+        sizes = []
+        for position, sweep in enumerate(self.sweeps):
+            counted = np.ones(len(sweep.points), bool)
+            if self.trials.lasting[position] and (poles := self.trials.decaying(position)).size:
+                counted = abs(sweep.points) >= min(0.9 * abs(poles).min(), abs(sweep.points[-1]))
+            sizes.append(abs(sweep.response[counted]).max(axis=0))
+        return sizes
+
+    @cached_property
+    def _peaks(self) -> list[Array]:
+        """For each mode, where a resonant pole gives a response a peak: (points, p, m)."""
+        peaks = []
+        for sweep in self.sweeps:
+            heights = abs(sweep.response)
+            around = np.pad(heights, ((1, 1), (0, 0), (0, 0)), mode="edge")
+            highest = heights >= np.maximum(around[:-2], around[2:])
+            peaks.append(highest & sweep.resonant[:, None, None])
+        return peaks
+
+    @cached_property
+    def _sweep_divisors(self) -> list[Array]:
+        usual = np.max(self._sweep_sizes, axis=0)
+        slope = FLOOR if self.trials.band else SLOPE_FLOOR
+        return [
+            self._divisors(abs(sweep.response), size, usual, np.where(peaks, PEAK_FLOOR, slope))
+            for sweep, size, peaks in zip(self.sweeps, self._sweep_sizes, self._peaks, strict=True)
+        ]
+
+    def _sweep_errors(self, model: Realization) -> Iterator[tuple[str, Array]]:
+        for position, (mode, sweep) in enumerate(zip(model.modes, self.sweeps, strict=True)):
+            form, exact = TriangularForm.of(mode.A), self.reference.modes[position]
+            # The model may have peaks of its own, between the frequencies of the reference.
+            own = self.trials.resonances(sorted_poles(mode.A)[self.trials.lasting[position] :])
+            points = np.append(sweep.points, self.trials.shift + 1j * own)
+            truth = _response(exact, sweep.form.resolved(points[len(sweep.points) :], exact.B))
+            errors = abs(_response(mode, form.resolved(points, mode.B)) - np.vstack([sweep.response, truth]))
+            errors, elsewhere = np.split(errors, [len(sweep.points)])
+            errors, peaks = errors / self._sweep_divisors[position], self._peaks[position]
+            yield FREQUENCY_RESPONSE, np.where(peaks, 0, errors)
+            size = self._sweep_sizes[position]
+            yield FREQUENCY_RESPONSE, elsewhere / self._divisors(abs(truth), size, np.max(self._sweep_sizes, axis=0), SLOPE_FLOOR)
+            if peaks.any():
+                yield RESONANCES, np.where(peaks, errors, 0)
+
+    def _courses(self, model: Realization) -> list[tuple[str, Course]]:
+        starts = any(mode.initial_state.any() for mode in self.reference.modes)
+        if self.trials.band and not self.trials.rate and not starts:
+            return []
+        holds, periodic = self.trials.runs(model).courses(self.trials.cycles)
+        named = list(zip((TYPICAL, FAST), periodic, strict=False))
+        return [*((HOLDS, hold) for hold in holds), *named]
+
+    def _levels(self, course: Course, samples: Array) -> Array:
+        """Return root mean squares up to each end that counts: (ends, waves, p, m + 1)."""
+        squares = np.cumsum(np.einsum("ijkl,ijkl->ikl", samples, samples), axis=0)
+        counted = course.bounded & (course.ends >= 0.999 * self.trials.earliest)
+        levels = np.sqrt(squares[counted] / course.ends[counted, None, None])
+        driven = np.stack(np.split(levels[:, :, :-1], len(self.trials.waves), axis=2), axis=1)
+        free = np.broadcast_to(levels[:, None, :, -1:], (*driven.shape[:3], 1))
+        return np.concatenate([driven, free], axis=3)
+
+    @cached_property
+    def _run_levels(self) -> list[Array]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [self._levels(course, course.samples) for _, course in self.courses]
+
+    @cached_property
+    def _run_sizes(self) -> list[Array]:
+        sizes = []
+        for (_, course), levels in zip(self.courses, self._run_levels, strict=True):
+            if any(self.trials.lasting) or not course.bounded.all():
+                ends = course.ends[course.bounded][::-1][: len(levels)]
+                limit = min(USUAL_SETTLINGS / self.trials.decay, ends.max(initial=0) / 10)
+                levels = levels[: max(np.count_nonzero(ends <= limit), 1)]
+            sizes.append(levels.max(axis=(0, 1), initial=0))
+        return sizes
+
+    def _run_errors(self, model: Realization, impulses: bool) -> Iterator[tuple[str, Array]]:
+        usual = np.max([0 * self.sizes, *self._run_sizes], axis=0)
+        usual = np.maximum(usual, PEAK_FLOOR * self.sizes)
+        pairs = zip(self.courses, self._courses(model), self._run_levels, self._run_sizes, strict=True)
+        for (name, exact), (_, course), levels, size in pairs:
+            errors = self._levels(exact, course.samples - exact.samples)
+            yield name, (errors / self._divisors(levels, size, usual, FLOOR)).max(axis=1)
+            if impulses and exact.impulses.size:
+                errors = self._levels(exact, course.impulses - exact.impulses)
+                levels = self._levels(exact, exact.impulses)
+                yield IMPULSES, (errors / self._divisors(levels, usual, usual, 1.0)).max(axis=1)
+
+
+def _response(mode: ReducedMode, states: Array) -> Array:
+    return np.tensordot(mode.C, states, 1).transpose(1, 0, 2) + mode.feedthrough[0]
+
+
+def worst(errors: dict[str, Array]) -> float:
+    """Return the largest error of any check."""
+    return max(float(found.max()) for found in errors.values())

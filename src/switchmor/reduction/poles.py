@@ -1,0 +1,113 @@
+"""Tell the poles that last from those that decay, and both from the artefacts of a projection."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from switchmor.arrays import EPS, Array
+from switchmor.linalg.invariant import InvariantPart, mirrored, null_chain
+from switchmor.linalg.subspaces import complement, extension
+from switchmor.lyapunov.space import SharedSpace
+from switchmor.lyapunov.spectrum import ROUNDINGS
+from switchmor.model.realization import Realization
+
+# An oscillation that grows or decays by less than this per radian is undamped.
+UNDAMPED = 1e-9
+
+# A pole of a projection is one of the full model if its vector is right to this share.
+CONVERGED = 1e-6
+
+# An artefact that does not decay is given this damping ratio at least.
+ARTEFACT_DAMPING = 1e-2
+
+# Vectors of different modes that agree to this share are the same.
+SAME_DIRECTION = 1e-8
+
+
+def settled(
+    space: SharedSpace, model: Realization, shift: float
+) -> tuple[Realization, tuple[int, ...], list[Array]]:
+    """Return the projection with exact integrators and no false instability.
+
+    Also return the number of each mode's poles that are not to the left of the shift, and for each
+    mode the rotation that takes the new coordinates to those of the space.
+    """
+    modes, lasting, chains, noises = [], [], [], []
+    for position, mode in enumerate(model.modes):
+        chain, noise = mode.A[:, :0], 0.0
+        if not space.slowest[position]:
+            chain, noise = null_chain(mode.A, partial(_rounding, space, position))
+        A, poles = _without_artefacts(space, position, mode.A, chain, shift)
+        modes.append(replace(mode, A=A))
+        lasting.append(np.count_nonzero(poles.real >= shift - UNDAMPED * abs(poles)))
+        lasting[-1] += 0 if shift else chain.shape[1]
+        chains.append(chain)
+        noises.append(noise)
+    model = replace(model, modes=tuple(modes))
+
+    rotations = [np.eye(order) for order in model.orders]
+    if any(chain.size for chain in chains):
+        counts = [0] * len(modes)
+        for group in space.groups:
+            first = united([chains[mode] for mode in group])
+            rotation = np.hstack([first, complement(first)])
+            for position in group:
+                rotations[position], counts[position] = rotation, first.shape[1]
+        model = model.projected(rotations, rotations)
+        for mode, count, noise in zip(model.modes, counts, noises, strict=True):
+            leading = mode.A[:, :count]
+            leading[abs(leading) <= 2 * noise] = 0
+    return model, tuple(map(int, lasting)), rotations
+
+
+def united(blocks: Sequence[Array]) -> Array:
+    """Return orthonormal columns that span several sets of them, and begin with the first set."""
+    basis = blocks[0]
+    for block in blocks[1:]:
+        if block.size:
+            basis = np.hstack([basis, extension(basis, block, SAME_DIRECTION)])
+    return basis
+
+
+def lasting_part(A: Array, count: int) -> InvariantPart:
+    """Split off the `count` rightmost poles."""
+    if not count:
+        return InvariantPart(A[:, :0], A[:, :0], A[:0, :0])
+    return InvariantPart.of(A, lambda poles: poles.real >= np.sort(poles.real)[-count])
+
+
+def sorted_poles(A: Array) -> Array:
+    """Return the poles from right to left, so that those that last come first."""
+    poles = np.linalg.eigvals(A).astype(complex)
+    return poles[np.argsort(-poles.real, kind="stable")]
+
+
+def _rounding(space: SharedSpace, mode: int, y: Array, z: Array) -> float:
+    return ROUNDINGS * space.rounding(mode, y, z)
+
+
+def _without_artefacts(
+    space: SharedSpace, mode: int, A: Array, chain: Array, shift: float
+) -> tuple[Array, Array]:
+    """Mirror the poles that fail to decay only in the projection. Return the true such poles too."""
+    rest = complement(chain)
+    inner = rest.T @ A @ rest if chain.size else A
+    least = (UNDAMPED if shift else -UNDAMPED)  # a shift admits what is undamped
+    poles = np.linalg.eigvals(inner)
+    if np.all(poles.real < least * abs(poles)):
+        return A, poles[:0]
+    poles, vectors = np.linalg.eig(A)
+    suspects = np.argsort(abs(poles))[chain.shape[1] :]
+    suspects = suspects[poles[suspects].real >= least * abs(poles[suspects])]
+    true = np.zeros(len(poles), bool)
+    true[suspects] = space.eigenvector_errors(mode, poles[suspects], vectors[:, suspects]) < CONVERGED
+
+    def artefacts(values: Array) -> Array:
+        nearest = abs(values.real + 1j * abs(values.imag) - poles[:, None]).argmin(axis=0)
+        return (values.real >= least * abs(values)) & ~true[nearest]
+
+    margin = ROUNDINGS * EPS * float(np.linalg.norm(A))
+    change = mirrored(inner, artefacts, margin, ARTEFACT_DAMPING) - inner
+    return A + rest @ change @ rest.T, poles[true]
