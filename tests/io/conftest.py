@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -10,8 +11,9 @@ import scipy.io
 import scipy.sparse as sp
 
 import switchmor as sm
+from switchmor.model.accuracy import Accuracy, Check
 from switchmor.model.realization import Jump, Realization, ReducedMode
-from switchmor.model.reduced import Balancing
+from switchmor.model.reduced import Balancing, Reference
 
 
 def write_mat73(path, variables):
@@ -141,6 +143,8 @@ def counted_balancing(orders, method, start):
     return Balancing(
         realization=Realization(modes, jumps),
         singular_values=tuple(array(r)[::-1] for r in orders),
+        input_scales=np.array([2, 0.5]),
+        output_scales=np.ones(3),
         method=method,
         rate=2.0 if method == "coupled" else 0.0,
         probabilities=1 - np.eye(2),
@@ -163,7 +167,37 @@ def reduced_model():
         output_names=("y1", "y2", "y3"),
         full_sizes=(100, 90),
         input_scales=np.array([2, 0.5]),
+        accuracy=Accuracy((), ("y1", "y2", "y3")),
         notes=("One note.", "Another, in µs."),
+    )
+
+
+@pytest.fixture
+def checked_model(reduced_model):
+    """The model of samples/reduced-v2.h5. It must not change."""
+    larger = counted_balancing((4, 4), "coupled", 500).realization
+    shared = replace(larger, jumps=dict.fromkeys(larger.jumps, larger.jumps[0, 1]))
+    checks = (
+        Check("holds", "the reference", (1e-4, 0.0, np.inf)),
+        Check("réponse", "the full model", (1e-9, 2e-9, 3e-9)),
+    )
+    scales = {"input_scales": np.array([3, 1e-3]), "output_scales": np.array([1, 1e6, 0.25])}
+    return replace(
+        reduced_model,
+        balancing=replace(reduced_model.balancing, **scales),
+        reference=Reference(
+            realization=shared,
+            errors=np.array([[1e-9, 0, 1e-7], [2e-9, np.inf, 0], [3e-9, 1e-8, 0]]),
+            gains=np.arange(9.0).reshape(3, 3),
+            lasting=(1, 0),
+            rate=2.0,
+            probabilities=1 - np.eye(2),
+            cycle=np.array([[0, 1], [0.25, 0.75]]),
+            shift=0.125,
+        ),
+        accuracy=Accuracy(checks, reduced_model.output_names, 1e-3, (0.0, np.inf), 40.0, 1e-3),
+        exact_steady_state=True,
+        adjusted=counted_balancing((2, 0), "coupled", 1000).realization,
     )
 
 

@@ -52,19 +52,47 @@ def test_files_of_version_1_still_open(full_model, reduced_model, assert_same):
     assert (rom.orders, rom.method, rom.dwell_time) == ((2, 0), "pbr", 0.5)
 
 
+def test_files_of_version_2_still_open(checked_model, assert_same):
+    assert_same(sm.load(SAMPLES / "reduced-v2.h5"), checked_model)
+
+
+def test_checks_come_back_whole_and_shared_jumps_shared(checked_model, assert_same, tmp_path):
+    sm.save(checked_model, tmp_path / "rom.h5")
+    loaded = sm.load(tmp_path / "rom.h5")
+    assert_same(loaded, checked_model)
+    assert loaded.reference.realization.jumps[0, 1] is loaded.reference.realization.jumps[1, 0]
+    with h5py.File(tmp_path / "rom.h5") as file:
+        assert (len(file["reference/jumps"]), len(file["balancing/jumps"])) == (1, 2)
+        assert file.attrs["format_version"] == 2
+
+
+def test_a_full_model_is_still_written_as_version_1(full_model, tmp_path):
+    sm.save(full_model, tmp_path / "model.h5")
+    with h5py.File(tmp_path / "model.h5") as file:
+        assert file.attrs["format_version"] == 1
+
+
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
-        ("@format_version", 2, "version 2.*newer.*Upgrade"),
+        ("@format_version", 3, "version 3.*newer.*Upgrade"),
         ("@format_version", "one", "no valid format version"),
         ("orders", [4, 0], "order is above"),
         ("balancing/modes/0/B", np.ones((2, 2)), "B has the shape"),
         ("balancing/modes/0/A", np.full((3, 3), np.nan), "NaN"),
-        ("balancing/jumps/0-1", None, "missing.*0-1"),
+        ("balancing/jumps/0", None, "no jump fits the switch from mode 0 to mode 1"),
+        ("balancing/jump_table", [[-1, 1], [1, -1]], "no jump fits"),
+        ("balancing/output_scales", [1, 0, 1], "not positive"),
+        ("orders", [1, 0], "adjusted matrices"),
+        ("reference/errors", np.full((3, 3), np.nan), "NaN"),
+        ("reference/cycle", [[0, 2], [1, 1]], "mode that the model lacks"),
+        ("accuracy/checks/0/errors", [0.1], "errors has the shape"),
+        ("accuracy/band", [2, 1], "band is empty"),
+        ("accuracy", None, "missing.*accuracy"),
     ],
 )
-def test_an_altered_file_is_refused(key, value, words, reduced_model, tmp_path):
-    sm.save(reduced_model, tmp_path / "rom.h5")
+def test_an_altered_file_is_refused(key, value, words, checked_model, tmp_path):
+    sm.save(checked_model, tmp_path / "rom.h5")
     with h5py.File(tmp_path / "rom.h5", "r+") as file:
         place = file.attrs if key[0] == "@" else file
         del place[key.lstrip("@")]
