@@ -17,12 +17,13 @@ from switchmor import parallel
 from switchmor.arrays import Array, Progress
 from switchmor.errors import InvalidTypeError, InvalidValueError, SwitchmorError, warn
 from switchmor.model.checks import increasing_times
+from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.system import as_system
 from switchmor.simulation.full import DENSE_STATES
 from switchmor.simulation.progress import Reporter
 from switchmor.simulation.response import Response
-from switchmor.simulation.simulate import simulate
+from switchmor.simulation.simulate import qualified_response
 
 # Starting local workers takes about this long, so shorter work on a small model is done in place.
 STARTUP_SECONDS = 0.5
@@ -62,6 +63,7 @@ def simulate_many(
 
     Scenarios are drawn only a little ahead of the results taken, so there may be any number.
     One that fails gives a `Failure`, with its `index` and `message`, and costs no other.
+    The first that leaves what the `accuracy` of a reduced model covers gives a warning.
 
     Parameters
     ----------
@@ -74,11 +76,7 @@ def simulate_many(
     progress
         Called with a line of text now and then.
     """
-    if isinstance(model, ReducedSystem):  # workers have no use for the states that were dropped
-        kept = replace(model.balancing, realization=model.realization)
-        model = replace(model, balancing=kept, reference=None)
-    else:
-        model = as_system(model)
+    model = _lightened(model) if isinstance(model, ReducedSystem) else as_system(model)
     if isinstance(scenarios, str) or not isinstance(scenarios, Iterable):
         raise InvalidTypeError("scenarios must be a list or an iterator of pairs (switching, u).")
     if workers is not None and (
@@ -94,6 +92,19 @@ def simulate_many(
     return _reported(results, len(scenarios) if isinstance(scenarios, Sized) else None, progress)
 
 
+def _lightened(rom: ReducedSystem) -> ReducedSystem:
+    """Return the model without the states that were dropped, for which workers have no use."""
+    return replace(
+        rom,
+        balancing=replace(rom.balancing, realization=rom.realization),
+        reference=rom.reference and replace(rom.reference, realization=Realization((), {})),
+    )
+
+
+# What became of a scenario, and in what ways its run was never checked.
+_Outcome = tuple[Response | Failure, str | None]
+
+
 class _Job(NamedTuple):
     """What all scenarios share."""
 
@@ -102,24 +113,22 @@ class _Job(NamedTuple):
     x0: Any
     tolerance: float | None
 
-    def run(self, index: int, scenario: Any) -> Response | Failure:
+    def run(self, index: int, scenario: Any) -> _Outcome:
         if not isinstance(scenario, tuple | list) or len(scenario) != 2:
-            return Failure(index, "A scenario must be a pair (switching, u).")
+            return Failure(index, "A scenario must be a pair (switching, u)."), None
         switching, u = scenario
         try:
-            return simulate(self.model, switching, u, self.t, x0=self.x0, tolerance=self.tolerance)
+            return qualified_response(self.model, switching, u, self.t, self.x0, self.tolerance)
         except Exception as error:
             return _failure(index, error)
 
 
-def _failure(index: int, error: BaseException) -> Failure:
+def _failure(index: int, error: BaseException) -> _Outcome:
     known = isinstance(error, SwitchmorError)
-    return Failure(index, str(error) if known else f"{type(error).__name__}: {error}")
+    return Failure(index, str(error) if known else f"{type(error).__name__}: {error}"), None
 
 
-def _locally(
-    job: _Job, scenarios: Iterator[tuple[int, Any]], workers: int
-) -> Iterator[Response | Failure]:
+def _locally(job: _Job, scenarios: Iterator[tuple[int, Any]], workers: int) -> Iterator[_Outcome]:
     model = job.model
     small = isinstance(model, ReducedSystem) or max(m.size for m in model.modes) <= DENSE_STATES
     allowance = math.inf if workers == 1 else STARTUP_SECONDS * small
@@ -132,7 +141,7 @@ def _locally(
 
 
 # A scenario with its index: pickled, or already run because it cannot be.
-_Entry = tuple[int, bytes | Response | Failure]
+_Entry = tuple[int, bytes | _Outcome]
 
 
 class _Dispatch:
@@ -145,7 +154,7 @@ class _Dispatch:
         self.task_size = 1
         self.largest = max(TASK_NUMBERS // (len(job.t) * (1 + len(job.model.output_names))), 1)
 
-    def results(self, scenarios: Iterator[tuple[int, Any]]) -> Iterator[Response | Failure]:
+    def results(self, scenarios: Iterator[tuple[int, Any]]) -> Iterator[_Outcome]:
         entries = (self._packed(*item) for item in scenarios)
         try:
             while True:
@@ -179,7 +188,7 @@ class _Dispatch:
                 "has been taken, and replace it if one of its workers has died."
             ) from error
 
-    def _collect(self, task: list[_Entry], future: Future[Any]) -> Iterator[Response | Failure]:
+    def _collect(self, task: list[_Entry], future: Future[Any]) -> Iterator[_Outcome]:
         try:
             entries, seconds = future.result()
             fitting = TASK_SECONDS * len(task) / max(seconds, 1e-3)
@@ -215,7 +224,7 @@ def _work(parcel: parallel.Parcel, task: list[_Entry]) -> tuple[list[_Entry], fl
 
 
 def _reported(
-    results: Iterator[Response | Failure], total: int | None, progress: Progress | None
+    results: Iterator[_Outcome], total: int | None, progress: Progress | None
 ) -> Iterator[Response | Failure]:
     report, first, done, failed = Reporter(progress), None, 0, 0
 
@@ -223,8 +232,12 @@ def _reported(
         of = "" if total is None else f" of {total:,}"
         return f"Simulated {done:,}{of} scenarios" + (f", {failed:,} failed" if failed else "")
 
-    for result in results:
+    warned = False
+    for result, caveat in results:
         done += 1
+        if caveat is not None and not warned:
+            warn(f"The reduced model may be inaccurate in at least one scenario. {caveat}")
+            warned = True
         if isinstance(result, Failure):
             first, failed = result if first is None else first, failed + 1
         if report.due():

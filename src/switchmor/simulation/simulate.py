@@ -3,9 +3,11 @@
 from typing import Any
 
 from switchmor.arrays import Progress
-from switchmor.errors import InvalidValueError
+from switchmor.errors import InvalidValueError, warn
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
+from switchmor.model.system import as_system
+from switchmor.simulation.coverage import unchecked
 from switchmor.simulation.response import Response
 from switchmor.simulation.scenario import Scenario
 
@@ -21,6 +23,8 @@ def simulate(
     progress: Progress | None = None,
 ) -> Response:
     """Return the outputs of a model at the times `t`, and their Dirac impulses.
+
+    A run of a reduced model that leaves what its `accuracy` covers gives a `SwitchmorWarning`.
 
     Parameters
     ----------
@@ -42,14 +46,32 @@ def simulate(
     progress
         Called with a line of text now and then during a long run.
     """
+    response, caveat = qualified_response(model, switching, u, t, x0, tolerance, progress)
+    if caveat is not None:
+        warn(f"The reduced model may be inaccurate in this run. {caveat}")
+    return response
+
+
+def qualified_response(
+    model: Any,
+    switching: Switching | None,
+    u: Any,
+    t: Any,
+    x0: Any = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> tuple[Response, str | None]:
+    """Do the work of `simulate`, and return the reason for its warning in place of giving it."""
     if isinstance(model, ReducedSystem) and x0 is not None:
         raise InvalidValueError(
             "A reduced model cannot start from x0, since it no longer knows the full states. "
             "Reduce SwitchedSystem(modes, initial_state=x0), or simulate the full model."
         )
     scenario = Scenario(model, switching, u, t)
-    if isinstance(scenario.model, ReducedSystem):
-        return scenario.response(scenario.model, progress)
+    if isinstance(model, ReducedSystem):
+        caveat = unchecked(model, model.realization, scenario.timeline)
+        return scenario.response(model, progress), caveat
     from switchmor.simulation.full import FullPlant
 
-    return scenario.response(FullPlant(scenario.model, x0, tolerance, progress), progress)
+    plant = FullPlant(as_system(scenario.model), x0, tolerance, progress)
+    return scenario.response(plant, progress), None
