@@ -1,18 +1,23 @@
 import json
+import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.linalg
+from made_up_models import full_model, made_up, realization
 from random_systems import random_system, stable_matrix
 from reference_data import MODELS, THOROUGH, reference_model
 
 import switchmor as sm
-from switchmor.analysis.bound import _link, chain_bound
-from switchmor.analysis.norms import Rule
-from switchmor.simulation.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::switchmor.SwitchmorWarning")
+
+SAMPLES = Path(__file__).parents[1] / "io" / "samples"
+
+# Two lags, each with its own input and output. The second output is a million times smaller.
+LAGS = [(np.diag([-1.0, -2.0]), np.eye(2), np.diag([1, 1e-6]))]
 
 
 def gauss_rule(switching, start, stop, nodes=40):
@@ -77,39 +82,16 @@ def test_random_systems_with_jumps_and_impulses(seed, method):
     top = sm.reduce(case.system, 1, method=method, dwell_time=case.dwell_time)
     for order in (seed % 5, 12):
         rom = sm.reduce(top, order)
-        error = l2(sm.simulate(rom, case.switching, case.inputs, t).outputs - exact, weights)
+        difference = sm.simulate(rom, case.switching, case.inputs, t).outputs - exact
+        error, errors = l2(difference, weights), np.sqrt(difference**2 @ weights)
         report = sm.estimate_error(rom, case.switching, case.inputs, [start, stop])
         assert report.bound >= error
+        assert all(np.array(report.output_bounds) >= errors)
         if report.estimate is None:
             assert error < 1e-8 * l2(exact, weights)
             assert "too small to resolve" in report.estimate_basis
         else:
             assert report.estimate == pytest.approx(error, rel=0.01)
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2, 5])
-def test_the_terms_of_a_link_balance_exactly(seed):
-    """Only the square |2 s u - B^T v|^2 is given away, so G and H have their right signs."""
-    case = random_system(seed, initial_state=seed % 2 == 0)
-    rom = sm.reduce(case.system, 1, dwell_time=case.dwell_time)
-    rom = replace(rom, input_scales=np.full(len(case.inputs), 3.0))
-    scenario = Scenario(rom, case.switching, case.inputs, case.time)
-    top = rom.balancing.realization
-    rule, kept, orders = Rule(scenario, [top]), rom.orders, (2, 1, 2)[: len(rom.orders)]
-    low, high = (scenario.run(top.truncated(r), rule.nodes, states=True) for r in (kept, orders))
-    _, G, H = _link(rom, rule, (kept, low), (orders, high))
-
-    u, supply = scenario.input(rule.nodes) / 3, np.zeros(len(rule.nodes))
-    for k, mode in enumerate(scenario.timeline.piece_modes[rule.nodes.piece]):
-        if orders[mode] == 2:
-            sigma = rom.hankel_singular_values[mode][:2]
-            v = sigma[1] / sigma * (high.states[:, k] + np.append(low.states[:, k], 0))
-            fed, taken = 2 * sigma[1] * u[:, k], 3 * top.modes[mode].B[:2].T @ v
-            supply[k] = fed @ fed - (fed - taken) @ (fed - taken)
-    squared = rule.norm(high.outputs - low.outputs) ** 2
-    assert supply @ rule.weights - G + H == pytest.approx(squared, abs=1e-6 * (abs(G) + abs(H)))
-    chain = chain_bound(rom, rule)
-    assert sum(chain[:3]) > rule.norm(rule.outputs(top.truncated(chain.orders)) - low.outputs)
 
 
 def test_one_mode_gives_twice_the_sum_of_the_singular_values():
@@ -130,39 +112,133 @@ def test_the_output_times_and_a_file_change_nothing(tmp_path):
     report = sm.estimate_error(rom, case.switching, case.inputs, case.time)
     ends = case.time[[0, -1]]
     again = sm.estimate_error(sm.load(tmp_path / "rom.h5"), case.switching, case.inputs, ends)
-    assert json.loads(json.dumps(again.to_dict())) == pytest.approx(report.to_dict())
+    for key, value in json.loads(json.dumps(again.to_dict())).items():
+        assert value == pytest.approx(report.to_dict()[key])
     parts = [value for name, value in report.to_dict().items() if name.endswith("_part")]
     assert len(parts) == 4
     assert sum(parts) == pytest.approx(report.bound)
     assert f"{report.estimate:.2e}" in str(report)
 
 
-def test_a_reference_that_is_blind_to_a_long_wait_is_not_trusted():
-    """Frequent resets keep any wave from the far output, but this signal never resets."""
-    line = sm.examples.ladder(30).modes[0]
-    C = np.eye(60)[[29, 30]]
-    system = sm.SwitchedSystem(
-        [sm.Mode(line.A, line.B, C), sm.Mode(np.eye(60), 0 * line.B, C, E=np.zeros((60, 60)))]
-    )
-    rom, signal = sm.reduce(system, 30, dwell_time=0.3), sm.Switching([0], [0])
-    report = sm.estimate_error(rom, signal, 1, [0, 100])
-    assert (report.estimate, report.bound) == (None, None)
-    assert "dwell_time like this signal's" in report.bound_basis
-    usual = sm.estimate_error(sm.reduce(rom, 4), sm.Switching.random(2, 0.3, 10), 1, [0, 10])
-    assert usual.estimate < usual.bound < 0.01 * usual.output_norm
+def test_each_output_has_its_own_figures():
+    rom = made_up(LAGS, 1)
+    rom = replace(rom, reference=replace(rom.reference, gains=np.diag([1, 1e-6])))
+    report = sm.estimate_error(rom, None, [1, 2], [0, 50])
+    lost = 1e-6 * np.sqrt(50 - 3 / 4)
+    assert report.output_norms == pytest.approx([np.sqrt(50 - 3 / 2), lost])
+    assert report.output_estimates == (None, pytest.approx(lost))
+    assert report.relative_output_estimates == (None, pytest.approx(1))
+    assert report.relative_estimate < 2e-6
+    assert report.output_bounds[1] > lost
+    assert str(report).splitlines()[-1].split()[:2] == ["y2", "1.00e+00"]
+    assert report.proved is report.to_dict()["proved"] is False
+
+
+def test_the_bound_covers_what_an_adjustment_changes():
+    modes = [(np.diag([-1.0, -2.0]), [[1], [1e-3]], [[1, 1e-3]])]
+    rom = made_up(modes, 1)
+    family = replace(rom.balancing, singular_values=(np.array([0.5, 2.5e-7]),))
+    plain = replace(rom, balancing=family)
+    adjusted = replace(plain, adjusted=realization([([[-1]], [[1]], [[1.01]])]))
+    assert sm.estimate_error(plain, None, 1, [0, 50]).bound < 2e-5
+    report = sm.estimate_error(adjusted, None, 1, [0, 50])
+    assert report.estimate == pytest.approx(0.01 * np.sqrt(48.5), rel=1e-3)
+    assert report.estimate < report.reference_part < report.bound < 1.2 * report.estimate
+
+
+@pytest.mark.parametrize("pole", [1, 100])
+def test_a_plain_truncation_that_grows_does_not_spoil_the_bound(pole):
+    modes = [([[pole, 3 * pole], [-3 * pole, -4 * pole]], [[1], [0]], [[1, 0]])]
+    rom = replace(made_up(modes, 1), adjusted=realization([([[-pole]], [[1]], [[1]])]))
+    report = sm.estimate_error(rom, None, 1, [0, 50])
+    assert report.estimate < report.bound < 1.2 * report.estimate
+
+
+def test_the_measured_error_of_the_reference_is_allowed_for():
+    """The reference is off by its stated 1e-5, through the second input, before t begins."""
+    rom = made_up([([[-1]], [[1, 1]], [[1]])], errors=np.array([0, 1e-5]))
+    fom = full_model([([[-1]], [[1, 1 + 1e-5]], [[1]])])
+    (result,) = sm.validate(fom, rom, sm.Switching([0], [0]), [1, "t < 5"], [5, 9]).comparisons
+    assert result.estimate is None
+    assert 1e-6 < result.error < result.bound < 100 * result.error
+    assert sm.estimate_error(rom, None, [1, 0], [0, 9]).bound < 1e-10
+
+
+def test_a_long_run_of_a_ringing_model_is_quick():
+    """The dropped oscillator turns 1e8 times, with a mean square of 3/2 under a step."""
+    turning = [[0, 1e7], [-1e7, 0]]
+    modes = [(scipy.linalg.block_diag(-k, turning), [[1], [0], [1e7]], [[1, 1, 0]]) for k in (1, 2)]
+    began = time.process_time()
+    report = sm.estimate_error(made_up(modes, 1), sm.Switching.random(2, 0.02, 60), 1, [0, 60])
+    assert time.process_time() - began < 10
+    assert report.estimate == pytest.approx(np.sqrt(1.5 * 60), rel=0.02)
+    assert "averages of samples" in report.estimate_basis
+
+
+def test_a_band_gives_an_estimate_inside_it_and_nothing_outside():
+    rom = made_up(LAGS, 1, band=(0, 10))
+    inside, outside = (sm.estimate_error(rom, None, f"sin({w}*t)", [0, 50]) for w in (5, 20))
+    assert inside.estimate > 0
+    assert "outside the band" in inside.bound_basis
+    assert (inside.bound, outside.estimate, outside.bound) == (None, None, None)
 
 
 def test_what_cannot_be_established_is_none():
-    case = random_system(1)
-    rom, scenario = sm.reduce(case.system, 3), (case.switching, case.inputs, case.time)
-    blind = replace(rom.reference, probabilities=0 * rom.reference.probabilities)
-    top = rom.reference.realization
-    growing = tuple(replace(mode, A=mode.A + 5 * np.eye(mode.order)) for mode in top.modes)
-    spoilt = replace(rom.reference, realization=replace(top, modes=growing))
-    reasons = [(None, "no reference"), (blind, "not made for the switch"), (spoilt, "spoilt")]
-    for reference, reason in reasons:
-        report = sm.estimate_error(replace(rom, reference=reference), *scenario)
+    rom = made_up(LAGS * 2, 1, jumps={(0, 1): 0.5 * np.eye(2)})
+    scenario = sm.Switching.random(2, 1, 50), 1, [0, 50]
+    growing = realization([(50 * np.eye(2), np.eye(2), np.eye(2))] * 2)
+    changes = {
+        "not made for the switch": {"probabilities": np.zeros((2, 2))},
+        "spoilt": {"errors": np.full((2, 2), np.inf)},
+        "itself uncertain": {"errors": np.full((2, 2), 0.01)},
+        "overflows": {"realization": growing},
+    }
+    models = {
+        reason: replace(rom, reference=replace(rom.reference, **change))
+        for reason, change in changes.items()
+    }
+    models["no reference"] = replace(rom, reference=None)
+    models["up to a length"] = replace(rom, accuracy=replace(rom.accuracy, horizon=10))
+    for reason, model in models.items():
+        report = sm.estimate_error(model, *scenario)
         assert (report.estimate, report.bound, report.relative_estimate) == (None, None, None)
+        assert report.output_bounds == (None, None)
         assert reason in str(report)
     with pytest.raises(sm.SwitchmorError, match="Pass the result of reduce"):
-        sm.estimate_error(case.system, *scenario)
+        sm.estimate_error(full_model(LAGS), *scenario)
+
+
+@pytest.mark.parametrize("method", ["coupled", "pbr"])
+def test_a_file_of_version_1_is_judged_against_the_full_model(method):
+    fom, rom = sm.examples.ladder(13), sm.load(SAMPLES / f"ladder-{method}-v1.h5")
+    signal = sm.Switching.random(3, 2, 40)
+    t, weights = gauss_rule(signal, 0, 40)
+    full, reduced = (sm.simulate(model, signal, "sin(t)", t).outputs for model in (fom, rom))
+    report = sm.estimate_error(rom, signal, "sin(t)", [0, 40])
+    assert report.estimate == pytest.approx(l2(reduced - full, weights), rel=0.01)
+    assert report.bound > report.estimate
+
+
+def test_an_unmeasured_reference_is_doubted():
+    rom = sm.load(SAMPLES / "ladder-coupled-v1.h5")
+    family, scenario = rom.balancing, (sm.Switching.random(3, 2, 40), "sin(t)", [0, 40])
+    # Gramians with an error of 1e-4 can miss states of 1e-2, although they claim to be complete.
+    short = replace(
+        family,
+        realization=family.realization.truncated([20] * 3),
+        singular_values=tuple(values[:20] for values in family.singular_values),
+        gramian_error=1e-4,
+        complete=True,
+    )
+    rom20 = replace(rom, orders=(20,) * 3, reference=short)
+    (result,) = sm.validate(sm.examples.ladder(13), rom20, *scenario).comparisons
+    assert result.report.uncertainty > result.error
+
+    long_hold = sm.estimate_error(
+        replace(rom, reference=short), sm.Switching([0], [0]), 1, [0, 200]
+    )
+    assert (long_hold.estimate, long_hold.bound) == (None, None)
+
+    modes = tuple(replace(q, A=q.A + np.eye(q.order)) for q in family.realization.modes)
+    spoilt = replace(family, realization=replace(family.realization, modes=modes))
+    assert "spoilt" in str(sm.estimate_error(replace(rom, reference=spoilt), *scenario))

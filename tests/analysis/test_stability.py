@@ -1,42 +1,21 @@
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.optimize
-from random_systems import stable_matrix
+from made_up_models import made_up
+from random_systems import orthogonal, stable_matrix
 
 import switchmor as sm
-from switchmor.model.realization import Jump, Realization, ReducedMode
-from switchmor.model.reduced import Balancing
 
 
 def reduced(flows, jumps=None):
     """Wrap flow matrices, and jumps that default to the identity, as a reduced model."""
-    flows = [np.array(A, dtype=float).reshape(len(A), len(A)) for A in flows]
-    orders, count = tuple(map(len, flows)), len(flows)
-    modes = tuple(
-        ReducedMode(
-            A, np.ones((r, 1)), np.ones((1, r)), np.zeros((1, 1, 1)), np.zeros(r), np.zeros((0, 1))
-        )
-        for A, r in zip(flows, orders, strict=True)
-    )
-    links = {
-        (i, j): Jump(
-            np.array((jumps or {}).get((i, j), np.eye(orders[j], orders[i])), dtype=float),
-            np.zeros((0, orders[j], 1)),
-            np.zeros((0, 1, orders[i])),
-            np.zeros((0, 0, 1, 1)),
-        )
-        for i, j in itertools.permutations(range(count), 2)
-    }
-    values = tuple(np.ones(r) for r in orders)
-    balancing = Balancing(
-        Realization(modes, links), values, "pbr", 0, np.zeros((count, count)), 0, 0, 0, True
-    )
-    names = tuple("abcdef"[:count])
-    return sm.ReducedSystem(orders, balancing, None, names, ("u",), ("y",), orders, np.ones(1))
+    modes = [(A, np.ones((len(A), 1)), np.ones((1, len(A)))) for A in flows]
+    return replace(made_up(modes, jumps=jumps), reference=None)
 
 
 def longest_unstable_dwell_time(rom, times):
@@ -98,6 +77,28 @@ def test_shrinking_jumps_allow_any_switching():
     assert result.rightmost_eigenvalues == (pytest.approx(-1 + 5j), -0.1, None)
     assert sm.stability(reduced([[[-1]]])).dwell_time == 0
     assert sm.stability(reduced([[], []])).dwell_time == 0
+
+
+def test_a_dissipative_model_may_switch_at_any_rate():
+    """The losses are only semidefinite, and the jumps keep the norm, so nothing is strict."""
+    rng = np.random.default_rng(0)
+    Q = orthogonal(rng, 3)
+    flows = [Q @ [[0, w, 0], [-w, 0, 1], [0, -1, -1]] @ Q.T for w in (1, 30)]
+    result = sm.stability(reduced(flows, {(0, 1): orthogonal(rng, 3)}))
+    assert (result.stable, result.dwell_time) == (True, 0)
+    assert "dissipative" in result.dwell_time_basis
+    assert sm.stability(reduced(flows, {(0, 1): 1.001 * np.eye(3)})).dwell_time > 0
+
+    lossless = sm.stability(reduced([[[0, 1], [-1, 0]], [[0, 2], [-2, 0]]]))
+    assert (lossless.stable, lossless.dwell_time) == (False, 0)
+
+
+def test_a_stiff_state_hides_neither_growth_nor_slow_decay():
+    turns = [[-0.1, 1], [-10, -0.1]], [[-0.1, 10], [-1, -0.1]]
+    rom = reduced([scipy.linalg.block_diag(A, -1e16) for A in turns])
+    assert sm.stability(rom).dwell_time != 0
+    slow = made_up([(np.diag([-1e-6, -1e9]), np.ones((2, 1)), np.ones((1, 2)))])
+    assert sm.stability(slow).stable
 
 
 def test_an_unstable_mode_has_no_dwell_time_but_may_be_stable_in_a_cycle():

@@ -3,6 +3,7 @@ import pytest
 
 import switchmor as sm
 from switchmor.model.realization import Jump, Realization, ReducedMode
+from switchmor.simulation.quadrature import quadrature
 from switchmor.simulation.scenario import Scenario
 
 ONE_MODE = sm.Mode([[-1]], [[1]], [[1]])
@@ -19,7 +20,7 @@ def free_mode(A):
 def test_quadrature_resolves_transients_at_a_late_start(decay, frequency):
     realization = Realization((free_mode([[-decay, frequency], [-frequency, -decay]]),), {})
     scenario = Scenario(ONE_MODE, None, "sin(t)", [1000, 1040])
-    nodes, weights = scenario.quadrature([realization])
+    nodes, weights, _ = quadrature(scenario.timeline, [realization], 1000)
     exact = 1 / (4 * decay) + decay / (4 * (decay**2 + frequency**2))
     assert scenario.run(realization, nodes).outputs[0] ** 2 @ weights == pytest.approx(
         exact, rel=1e-8, abs=0
@@ -28,9 +29,24 @@ def test_quadrature_resolves_transients_at_a_late_start(decay, frequency):
 
 def test_quadrature_follows_the_input_from_the_first_output_time():
     scenario = Scenario(ONE_MODE, sm.Switching([0], [0]), "(t < 2) * sin(50*pi*t)", [1, 3])
-    nodes, weights = scenario.quadrature([Realization((free_mode([[-1]]),), {})])
+    nodes, weights, _ = quadrature(scenario.timeline, [Realization((free_mode([[-1]]),), {})], 1)
     assert weights.sum() == pytest.approx(2)
     assert scenario.input(nodes)[0] ** 2 @ weights == pytest.approx(0.5, rel=1e-10)
+
+
+@pytest.mark.parametrize("intervals", [1, 5000])
+def test_quadrature_samples_a_ringing_that_keeps_step_with_the_switching(intervals):
+    frequency = 2 * np.pi * 1e7
+    ringing = free_mode([[0, frequency], [-frequency, 0]])
+    jump = Jump(np.eye(2), np.zeros((0, 2, 1)), np.zeros((0, 1, 2)), np.zeros((0, 0, 1, 1)))
+    realization = Realization((ringing, ringing), {(0, 1): jump, (1, 0): jump})
+    signal = sm.Switching.periodic([0, 1], 1 / intervals, 1)
+    scenario = Scenario(sm.SwitchedSystem([ONE_MODE] * 2), signal, 0, [0, 1])
+    nodes, weights, sampled = quadrature(scenario.timeline, [realization], 0)
+    assert sampled
+    assert len(nodes) < 300_000
+    squares = scenario.run(realization, nodes).outputs[0] ** 2
+    assert squares @ weights == pytest.approx(0.5, rel=0.02)
 
 
 def test_states_around_switches():

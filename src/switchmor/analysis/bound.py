@@ -9,10 +9,13 @@ the singular values Sigma and the one that is dropped, s. With ``e = x - xr``,
     G = S(end) - S(start) + sum over the switches of (S(t-) - S(t+))
     H = integral of  e^T (A^T Sigma + Sigma A + C^T C) e  +  v^T (A Sigma + Sigma A^T + B B^T) v
 
-This follows from differentiating S, for any positive Sigma and any jumps, so neither a shift nor an
-error of the Gramians can invalidate it. The paper bounds the two forms in H by their largest
-eigenvalues. Here they are integrated as they are, which is sharper by orders of magnitude. No
-entry of ``s Sigma^-1`` exceeds 1, so the smallest singular values do not magnify rounding.
+Here u, y, B and C are in the scales that the singular values belong to.
+
+This follows from differentiating S, for any positive Sigma and any jumps. So it holds in a basis
+that is not balanced too, and no shift or error of the Gramians can invalidate it. The paper
+bounds the two forms in H by their largest eigenvalues. Here they are integrated as they are, which
+is sharper by orders of magnitude. No entry of ``s Sigma^-1`` exceeds 1, so the smallest singular
+values do not magnify rounding.
 """
 
 import math
@@ -24,7 +27,7 @@ import numpy as np
 from switchmor.analysis.norms import Rule
 from switchmor.arrays import Array
 from switchmor.errors import NumericalError
-from switchmor.model.reduced import ReducedSystem
+from switchmor.model.reduced import Balancing
 from switchmor.simulation.driver import Trajectory
 
 # The chain ends where the singular values have fallen by this factor, or after so many links.
@@ -33,11 +36,14 @@ TAIL = 1e-4
 MAX_LINKS = 40
 
 # It also ends before its runs would hold more state values than this, to bound time and memory.
-MAX_STATE_VALUES = 30_000_000
+MAX_STATE_VALUES = 4_000_000
 
 
 class Chain(NamedTuple):
-    """The three sums, and the orders of the model that they lead to."""
+    """The three sums, and the orders of the model that they lead to.
+
+    Their total bounds the distance of the outputs, each divided by its scale.
+    """
 
     singular_values: float
     switching: float
@@ -45,19 +51,19 @@ class Chain(NamedTuple):
     orders: tuple[int, ...]
 
 
-def chain_bound(rom: ReducedSystem, rule: Rule) -> Chain:
-    """Bound the L2 distance from `rom` to a larger truncation, by a rule over the whole run."""
-    scenario, top = rule.scenario, rom.balancing.realization
-    drive = rule.norm(scenario.input(rule.nodes) / rom.input_scales[:, None])
-    sums, orders, run = np.zeros(3), rom.orders, None
-    for higher in _links(rom, len(rule.nodes)):
-        run = run or scenario.run(rom, rule.nodes, states=True)
+def chain_bound(family: Balancing, orders: tuple[int, ...], rule: Rule) -> Chain:
+    """Bound the L2 distance from one truncation to a larger one, by a rule over the whole run."""
+    scenario, top = rule.scenario, family.realization
+    drive = rule.norm(rule.inputs() / family.input_scales[:, None])
+    sums, run = np.zeros(3), None
+    for higher in _links(family, orders, len(rule.nodes)):
         try:
+            run = run or scenario.run(top.truncated(orders), rule.nodes, states=True)
             above = scenario.run(top.truncated(higher), rule.nodes, states=True)
         except NumericalError:
             break  # an unstable truncation has overflowed
         with np.errstate(over="ignore", invalid="ignore"):
-            dropped, G, H = _link(rom, rule, (orders, run), (higher, above))
+            dropped, G, H = _link(family, rule, (orders, run), (higher, above))
         if not math.isfinite(G + H):
             break
         sums += 2 * dropped * drive, math.sqrt(max(-G, 0)), math.sqrt(max(H, 0))
@@ -65,9 +71,9 @@ def chain_bound(rom: ReducedSystem, rule: Rule) -> Chain:
     return Chain(float(sums[0]), float(sums[1]), float(sums[2]), orders)
 
 
-def _links(rom: ReducedSystem, nodes: int) -> Iterator[tuple[int, ...]]:
-    """Yield orders above those of `rom`, with one more state in each mode that has one left."""
-    values, orders, held = rom.balancing.singular_values, rom.orders, 0
+def _links(family: Balancing, orders: tuple[int, ...], nodes: int) -> Iterator[tuple[int, ...]]:
+    """Yield orders above the given ones, with one more state in each mode that has one left."""
+    values, held = family.singular_values, 0
     first = max(sigma[r:].max(initial=0) for sigma, r in zip(values, orders, strict=True))
     for _ in range(MAX_LINKS):
         higher = tuple(
@@ -82,7 +88,7 @@ def _links(rom: ReducedSystem, nodes: int) -> Iterator[tuple[int, ...]]:
 
 
 def _link(
-    rom: ReducedSystem,
+    family: Balancing,
     rule: Rule,
     lower: tuple[tuple[int, ...], Trajectory],
     upper: tuple[tuple[int, ...], Trajectory],
@@ -92,8 +98,8 @@ def _link(
     node_modes = timeline.piece_modes[rule.nodes.piece]
     dropped, G, H = 0.0, 0.0, 0.0
     for position in np.unique(timeline.modes).tolist():
-        r, mode = orders[position], rom.balancing.realization.modes[position]
-        sigma = rom.balancing.singular_values[position][:r]
+        r, mode = orders[position], family.realization.modes[position]
+        sigma = family.singular_values[position][:r]
         s = float(sigma[-1]) if r > kept[position] else 0.0
         dropped, ratios = max(dropped, s), s / sigma
 
@@ -109,7 +115,8 @@ def _link(
         e, v = _coordinates(
             large.states[:r, inside], small.states[: kept[position], inside], ratios
         )
-        A, B, C = mode.A[:r, :r], mode.B[:r] * rom.input_scales, mode.C[:, :r]
+        A, B = mode.A[:r, :r], mode.B[:r] * family.input_scales
+        C = mode.C[:, :r] / family.output_scales[:, None]
         supply = 2 * sigma @ (e * (A @ e) + v * (A.T @ v))
         supply += np.sum((C @ e) ** 2, axis=0) + np.sum((B.T @ v) ** 2, axis=0)
         H += float(supply @ rule.weights[inside])

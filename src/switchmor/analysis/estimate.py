@@ -1,29 +1,29 @@
 """The error of a reduced model in one scenario, without the full model."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from switchmor.analysis.arguments import reduced_model
-from switchmor.analysis.bound import chain_bound
-from switchmor.analysis.norms import Rule, relative
-from switchmor.analysis.reference import uncertainty, unknown_switch
-from switchmor.errors import NumericalError
-from switchmor.model.reduced import ReducedSystem
+from switchmor.analysis.bound import Chain, chain_bound
+from switchmor.analysis.norms import combined, finite, relative
+from switchmor.analysis.tables import Figures, output_table, shown
+from switchmor.analysis.yardstick import RESOLUTION, NoYardstickError, Yardstick
+from switchmor.arrays import Array
+from switchmor.model.reduced import ReducedSystem, Reference
 from switchmor.model.switching import Switching
 from switchmor.simulation.scenario import Scenario
 
-# An estimate is given if it is this many times the reference's uncertainty. It is then within a
-# factor of 2 of the error, and more nearly so the larger it is.
-RESOLUTION = 2.0
-
 # A reference whose uncertainty exceeds this share of its output supports no bound, unless the
-# error is larger still: what its last states do then says little about the missing ones.
+# error is larger still: what is known of it then says little about this run.
 TRUSTED_SHARE = 1e-2
 
-# A measured distance can be all of the bound. It is raised by this factor, so that the bound
-# survives the error of a quadrature, also of a user's check on samples.
-MEASUREMENT_MARGIN = 1.1
+# A measured distance can be all of the bound. It is raised by the first factor, so that the bound
+# survives the error of a quadrature, also of a user's check on samples, or by the second where our
+# own rule takes samples.
+MEASUREMENT_MARGIN, SAMPLING_MARGIN = 1.1, 1.5
+
+# A chain whose bound is this many times the outputs and their error says nothing, and is left out.
+USELESS = 100.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,14 +37,20 @@ class ErrorReport:
     estimate
         The distance to the high-order reference model that is kept with the reduced one.
     bound
-        The sum of the four parts. The first three bound the distance to a larger truncation: by
+        The sum of the four parts. The first three bound the distance between two truncations: by
         the singular values that are dropped, by what the switches add, and by the extent to which
-        the Gramians miss the Lyapunov inequalities. The fourth is that truncation's distance to
-        the reference, with a tenth to spare, plus the `uncertainty`.
+        those values miss the Lyapunov inequalities. The fourth holds the simulated distances from
+        the model to the smaller truncation and from the larger one to the reference, with a
+        margin, plus the `uncertainty`.
     uncertainty
         How far the reference itself may be from the full model.
     output_norm
         The L2 norm of the reference's outputs.
+    output_estimates, output_bounds, output_norms
+        The same figures for each output by itself, in the order of `output_names`.
+    proved
+        Whether the bound holds against the full model with nothing inferred. The `uncertainty` is
+        inferred, so this is False.
     """
 
     estimate: float | None
@@ -57,15 +63,29 @@ class ErrorReport:
     switching_part: float | None = None
     inequality_part: float | None = None
     reference_part: float | None = None
+    output_names: tuple[str, ...] = ()
+    output_estimates: Figures = ()
+    output_bounds: Figures = ()
+    output_norms: Figures = ()
+    proved: bool = False
 
     @property
     def relative_estimate(self) -> float | None:
         """The estimate as a share of the output's norm."""
-        return None if self.estimate is None else relative(self.estimate, self.output_norm or 0)
+        return _share(self.estimate, self.output_norm)
+
+    @property
+    def relative_output_estimates(self) -> Figures:
+        """Each output's estimate as a share of its own norm."""
+        return tuple(map(_share, self.output_estimates, self.output_norms))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the report as JSON types."""
-        return asdict(self) | {"relative_estimate": self.relative_estimate}
+        """Return the report as JSON types, with None for a figure that is infinite."""
+        data = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
+        return data | {
+            "relative_estimate": finite(self.relative_estimate),
+            "relative_output_estimates": list(map(finite, self.relative_output_estimates)),
+        }
 
     def __str__(self) -> str:
         share = "" if self.estimate is None else f" ({self.relative_estimate:.2e} of the output)"
@@ -80,15 +100,21 @@ class ErrorReport:
                 f"{shown(self.switching_part)} + inequalities {shown(self.inequality_part)} + "
                 f"reference {shown(self.reference_part)}"
             )
-        return "\n".join([*lines, f"  {self.bound_basis}"])
+        lines.append(f"  {self.bound_basis}")
+        if len(self.output_names) > 1 and self.output_norm is not None:
+            columns = {
+                "estimate": list(map(shown, self.output_estimates)),
+                "bound": list(map(shown, self.output_bounds)),
+            }
+            lines += output_table(self.output_names, self.relative_output_estimates, columns)
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return f"<ErrorReport: estimate={shown(self.estimate)}, bound={shown(self.bound)}>"
 
 
-def shown(value: float | None) -> str:
-    """Return an error for reading."""
-    return "none" if value is None else f"{value:.2e}"
+def _share(error: float | None, size: float | None) -> float | None:
+    return None if error is None else relative(error, size or 0)
 
 
 def estimate_error(rom: ReducedSystem, switching: Switching | None, u: Any, t: Any) -> ErrorReport:
@@ -102,70 +128,123 @@ def estimate_error(rom: ReducedSystem, switching: Switching | None, u: Any, t: A
 
 def error_report(rom: ReducedSystem, scenario: Scenario) -> ErrorReport:
     """Do the work of `estimate_error` for a prepared scenario."""
-    reference = rom.reference
-    if reference is None:
-        return _nothing(
-            "The model has no reference, and its singular values alone bound nothing. "
-            "Compare it with the full model by validate."
-        )
-    if switch := unknown_switch(rom, reference, scenario.timeline):
-        return _nothing(
-            f"The reference was not made for the switch {switch}. "
-            "Reduce with a typical signal that holds it, or with a dwell_time alone."
-        )
-    models = [rom.realization, reference.realization]
-    rule = Rule(scenario, models)
-    outputs = rule.outputs(rom)
     try:
-        exact = rule.outputs(reference.realization)
-        doubt = uncertainty(rom, reference, rule, exact)
-    except NumericalError:
-        return _nothing("The reference overflows in this scenario: the full model may be unstable.")
-    if math.isinf(doubt):
-        return _nothing(
-            "Rounding has spoilt the reference: it grows faster than its Gramians allow. "
-            "Compare the model with the full one by validate."
-        )
-    distance, size = rule.norm(outputs - exact), rule.norm(exact)
-    resolved = distance >= RESOLUTION * doubt
-    if not resolved and doubt > TRUSTED_SHARE * size:
-        report = _nothing(
+        yardstick = Yardstick.of(rom, scenario)
+    except NoYardstickError as error:
+        return _nothing(rom, str(error))
+    outputs = yardstick.rule.outputs(rom)
+    distances = yardstick.rule.norms(outputs - yardstick.outputs)
+    report = _with_estimates(_nothing(rom, ""), rom, yardstick, distances)
+    doubt, size = combined(yardstick.doubts), combined(yardstick.sizes)
+    if not _trusted(combined(distances), doubt, size):
+        reason = (
             f"The reference is itself uncertain by {shown(doubt)}, with outputs of {shown(size)}. "
-            "Reduce with a dwell_time like this signal's, or compare by validate."
+            "Reduce the full model with a smaller tol and a dwell_time like this signal's, or "
+            "compare by validate."
         )
-        return replace(report, output_norm=size, uncertainty=doubt)
+        return replace(report, estimate_basis=reason, bound_basis=reason)
+    if rom.accuracy.band is not None:
+        reason = (
+            "The start of a run and its switches also excite frequencies outside the band, where "
+            "nothing was checked. The estimate may miss those, and only validate measures them."
+        )
+        return replace(report, bound_basis=reason)
+    return _with_bounds(report, rom, yardstick, outputs, distances)
 
-    start = scenario.timeline.start
-    chain = chain_bound(rom, Rule(scenario, models, start) if start < scenario.time[0] else rule)
-    top = rule.outputs(rom.balancing.realization.truncated(chain.orders))
-    rest = MEASUREMENT_MARGIN * rule.norm(top - exact) + doubt
-    # The first three parts exceed this distance in exact arithmetic. Let no rounding undo that.
-    inequalities = max(
-        chain.inequalities, rule.norm(top - outputs) - chain.singular_values - chain.switching
-    )
-    name = f"the reference of order {max(reference.realization.orders)}"
+
+def _nothing(rom: ReducedSystem, reason: str) -> ErrorReport:
+    unknown = (None,) * len(rom.output_names)
     return ErrorReport(
-        estimate=distance if resolved else None,
-        bound=chain.singular_values + chain.switching + inequalities + rest,
-        estimate_basis=(
-            f"The distance to {name}, which by the effect of its last states is within "
-            f"{shown(doubt)} of the full model."
-            if resolved
-            else f"The error is too small to resolve: the model is within {shown(distance)} of "
-            f"{name}, which is itself uncertain by {shown(doubt)}."
-        ),
-        bound_basis=(
-            f"Proved up to order {max(chain.orders)} and measured from there to {name}. Only the "
-            f"reference's own error, {shown(doubt)}, is inferred. Impulses are not covered."
-        ),
-        output_norm=size,
-        uncertainty=doubt,
-        singular_value_part=chain.singular_values,
-        switching_part=chain.switching,
-        inequality_part=inequalities,
-        reference_part=rest,
+        estimate=None,
+        bound=None,
+        estimate_basis=reason,
+        bound_basis=reason,
+        output_names=rom.output_names,
+        output_estimates=unknown,
+        output_bounds=unknown,
+        output_norms=unknown,
     )
 
 
-def _nothing(reason: str) -> ErrorReport:
-    return ErrorReport(None, None, reason, reason)
+def _resolved(distance: float, doubt: float) -> float | None:
+    return distance if distance >= RESOLUTION * doubt else None
+
+
+def _trusted(distance: float, doubt: float, size: float) -> bool:
+    return distance >= RESOLUTION * doubt or doubt <= TRUSTED_SHARE * size
+
+
+def _with_estimates(
+    report: ErrorReport, rom: ReducedSystem, yardstick: Yardstick, distances: Array
+) -> ErrorReport:
+    distance, doubt = combined(distances), combined(yardstick.doubts)
+    estimate, name = _resolved(distance, doubt), f"the reference of order {yardstick.order}"
+    if estimate is None:
+        basis = (
+            f"The error is too small to resolve: the model is within {shown(distance)} of "
+            f"{name}, which is itself uncertain by {shown(doubt)}."
+        )
+    else:
+        measured = isinstance(rom.reference, Reference)
+        ground = "its checks" if measured else "the effect of its last states"
+        basis = (
+            f"The distance to {name}, which by {ground} is within {shown(doubt)} of the full model."
+        )
+    if yardstick.rule.sampled:
+        basis += " The models ring too long to follow, so the norms are averages of samples."
+    return replace(
+        report,
+        estimate=estimate,
+        estimate_basis=basis,
+        output_norm=combined(yardstick.sizes),
+        uncertainty=doubt,
+        output_estimates=tuple(map(_resolved, distances.tolist(), yardstick.doubts.tolist())),
+        output_norms=tuple(yardstick.sizes.tolist()),
+    )
+
+
+def _with_bounds(
+    report: ErrorReport, rom: ReducedSystem, yardstick: Yardstick, outputs: Array, distances: Array
+) -> ErrorReport:
+    chain, gaps = _route(rom, yardstick, outputs, distances)
+    margin = SAMPLING_MARGIN if yardstick.rule.sampled else MEASUREMENT_MARGIN
+    rests, scales = margin * gaps + yardstick.doubts, rom.balancing.output_scales
+    parts = [float(scales.max()) * part for part in chain[:3]]
+    bounds = scales * sum(chain[:3]) + rests
+    trusted = map(_trusted, distances, yardstick.doubts, yardstick.sizes)
+    proof = (
+        "Measured"
+        if chain.orders == rom.orders
+        else (f"Proved up to order {max(chain.orders)} and measured from there")
+    )
+    return replace(
+        report,
+        bound=sum(parts) + combined(rests),
+        bound_basis=(
+            f"{proof} to the reference of order {yardstick.order}. The reference's own error, "
+            f"{shown(report.uncertainty)}, is inferred. Impulses are not covered."
+        ),
+        singular_value_part=parts[0],
+        switching_part=parts[1],
+        inequality_part=parts[2],
+        reference_part=combined(rests),
+        output_bounds=tuple(
+            bound if ok else None for bound, ok in zip(bounds.tolist(), trusted, strict=True)
+        ),
+    )
+
+
+def _route(
+    rom: ReducedSystem, yardstick: Yardstick, outputs: Array, distances: Array
+) -> tuple[Chain, Array]:
+    """Return a chain between the model and the reference, and each output's gaps at its ends."""
+    family, rule = rom.balancing, yardstick.rule
+    chain = chain_bound(family, rom.orders, yardstick.whole_run)
+    direct = Chain(0.0, 0.0, 0.0, rom.orders), distances
+    if chain.orders == rom.orders:
+        return direct
+    gaps = yardstick.distances(family.realization.truncated(chain.orders))
+    if rom.adjusted is not None:  # the chain starts at the plain truncation
+        gaps += rule.norms(rule.outputs(family.realization.truncated(rom.orders)) - outputs)
+    total = family.output_scales.max() * sum(chain[:3]) + combined(gaps)
+    return (chain, gaps) if total <= USELESS * combined(yardstick.sizes + distances) else direct

@@ -1,22 +1,29 @@
 """How far the reference model itself may be from the full one, in one scenario.
 
-The full model is out of reach, so this is inferred, on the safe side. The states that the reference
-lacks should matter less than its last ones, whose effect can be measured.
+The full model is out of reach, so this is inferred, on the safe side. A `Reference` was measured
+against it in other runs. For the `Balancing` in a file of format version 1, nothing was measured:
+the states that it lacks should matter less than its last ones, whose effect can be simulated.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
-from switchmor.analysis.norms import Rule
+from switchmor.analysis.norms import Rule, combined
+from switchmor.analysis.spectrum import POLE_ROUNDING
 from switchmor.arrays import EPS, Array
-from switchmor.model.reduced import Balancing, ReducedSystem
+from switchmor.model.realization import Realization
+from switchmor.model.reduced import Balancing, Reference
+from switchmor.simulation.quadrature import poles
 from switchmor.simulation.timeline import Timeline
 
-# Relative to the largest singular value, the most that a missing one is taken to be: in a complete
-# reference, and in one from truncated Gramians. The Gramians' own error counts if it is larger.
-COMPLETE_LEVEL = 1e-12
+# A run that was not among the checks may have this many times their largest error.
+SAFETY = 10.0
+
+# The relative rounding error of a simulation, and what each switch or unit of stiffness adds to it.
+ROUNDING, STEP_ROUNDING = 1e-12, 10 * EPS
+
+# The least relative error to assume of Gramians that were truncated.
 TRUNCATED_LEVEL = 1e-8
 
 # The last states are those whose singular values are within this factor of a missing one's.
@@ -29,52 +36,73 @@ MEMORY = 10.0
 # much growth over the run shows that rounding has spoilt the reference.
 GROWTH = 1e-2
 
-# The relative rounding error of a simulation, before stiffness adds to it.
-ROUNDING = 1e-12
+
+def uncertainty(reference: Reference | Balancing, rule: Rule, outputs: Array) -> Array:
+    """Return the L2 distance to allow between each of the reference's outputs and the truth.
+
+    The rule must cover the run from its start, since an error outlasts the input that caused it.
+    """
+    sizes, drives = rule.norms(outputs), rule.norms(rule.inputs())
+    timeline = rule.scenario.timeline
+    steps = len(timeline.modes) + _stiffness(reference.realization, timeline)
+    rounding = ROUNDING + STEP_ROUNDING * steps
+    if isinstance(reference, Reference):
+        return _measured(reference, timeline, sizes, drives, rounding)
+    return _inferred(reference, rule, outputs, drives) + rounding * combined(sizes)
 
 
-def unknown_switch(rom: ReducedSystem, reference: Balancing, timeline: Timeline) -> str | None:
-    """Name a switch of the signal that the reference's Gramians leave out, if there is one."""
-    for source, target in dict.fromkeys(pairwise(timeline.modes.tolist())):
-        if reference.probabilities[source, target] == 0:
-            return f"from {rom.mode_names[source]!r} to {rom.mode_names[target]!r}"
-    return None
+def _measured(
+    reference: Reference, timeline: Timeline, sizes: Array, drives: Array, rounding: float
+) -> Array:
+    """Apply each channel's error to its gain, or to the output where that has grown larger."""
+    drives = np.append(drives, 1.0)[: reference.errors.shape[1]]  # an initial state has size 1
+    acting = drives > 0
+    discount = _exp(reference.shift * timeline.span)
+    errors = SAFETY * discount * reference.errors[:, acting] + rounding
+    if not np.isfinite(errors).all():
+        return np.full(len(sizes), np.inf)
+    by_gain = errors * reference.gains[:, acting] @ drives[acting]
+    return np.maximum(by_gain, errors.max(axis=1, initial=0) * sizes)
 
 
-def uncertainty(rom: ReducedSystem, reference: Balancing, rule: Rule, outputs: Array) -> float:
-    """Return the L2 distance to allow between the reference, with these outputs, and the truth."""
-    model, values, timeline = (
-        reference.realization,
-        reference.singular_values,
-        rule.scenario.timeline,
-    )
+def _inferred(reference: Balancing, rule: Rule, outputs: Array, drives: Array) -> Array:
+    model, values = reference.realization, reference.singular_values
+    timeline = rule.scenario.timeline
     largest = max(sigma.max(initial=0) for sigma in values)
-    level = max(reference.gramian_error, COMPLETE_LEVEL if reference.complete else TRUNCATED_LEVEL)
-    missing = [sigma.min(initial=level * largest) for sigma in values]
+    # The squares of the singular values are linear in each Gramian, so its error can hide a state
+    # as large as the root of that error. But none is larger than the last one that was found.
+    level = max(reference.gramian_error, EPS if reference.complete else TRUNCATED_LEVEL)
+    missing = [sigma.min(initial=math.sqrt(level) * largest) for sigma in values]
     orders = tuple(int(np.sum(s > LAST_STATES * m)) for s, m in zip(values, missing, strict=True))
-    last = (
-        rule.norm(rule.outputs(model.truncated(orders)) - outputs) if orders != model.orders else 0
-    )
+    shorter = outputs if orders == model.orders else rule.outputs(model.truncated(orders))
+    last = rule.norms(shorter - outputs)
 
-    size = rule.norm(outputs)
-    drive = rule.norm(rule.scenario.input(rule.nodes) / rom.input_scales[:, None])
+    drive = max(combined(drives / reference.input_scales), rule.norm(outputs) / (largest or 1))
     lengths = np.diff(timeline.switch_times, append=timeline.stop)
-    beyond, stiffness = 0.0, 0.0
+    beyond = 0.0
     for mode in np.unique(timeline.modes).tolist():
-        poles = np.linalg.eigvals(model.modes[mode].A)
-        rightmost = poles.real.max(initial=-np.inf)
-        noise = 100 * EPS * np.abs(poles).max(initial=0)
-        if rightmost > reference.rate / 2 + reference.shift + max(noise, GROWTH / timeline.span):
-            return math.inf
+        own = poles(model.modes[mode])
+        rightmost = own.real.max(initial=-np.inf)
+        noise = max(POLE_ROUNDING * abs(own).max(initial=0), GROWTH / timeline.span)
+        if rightmost > reference.rate / 2 + reference.shift + noise:
+            return np.full(len(outputs), np.inf)
         memory = MEMORY / max(-rightmost, MEMORY / timeline.span)
-        stiffness = max(stiffness, np.abs(poles).max(initial=0) * memory / MEMORY)
         # The Gramians discount what takes long. Where their singular values run down to the cut,
         # a signal that waits that long can raise a missing state by the inverse of the discount.
         stay = min(lengths[timeline.modes == mode].max(), memory)
         discount = reference.rate / 2 * stay + reference.shift * memory
-        if orders[mode] < len(poles):
-            gain = missing[mode] * math.exp(min(discount, -2 * math.log(EPS)))
-        else:
-            gain = max(missing[mode], LAST_STATES * COMPLETE_LEVEL * largest)
-        beyond = max(beyond, gain * max(drive, size / (largest or 1)))
-    return float(2 * last + 2 * beyond + (ROUNDING + EPS * stiffness) * size)
+        gain = missing[mode] * (_exp(discount) if orders[mode] < len(own) else 1)
+        beyond = max(beyond, gain * drive)
+    return 2 * last + 2 * beyond
+
+
+def _stiffness(model: Realization, timeline: Timeline) -> float:
+    """Return the size of the fastest pole, times the time for which the slowest one remembers."""
+    values = np.concatenate([poles(model.modes[mode]) for mode in np.unique(timeline.modes)])
+    slowest = max(-values.real.max(initial=-np.inf), 1 / timeline.span)
+    return float(abs(values).max(initial=0) / slowest)
+
+
+def _exp(exponent: float) -> float:
+    """Return the exponential, up to a size that leaves no digit of any figure."""
+    return math.exp(min(exponent, -2 * math.log(EPS)))

@@ -10,17 +10,20 @@ from threadpoolctl import threadpool_limits
 
 from switchmor.analysis.arguments import reduced_model, switching_signal
 from switchmor.analysis.dwell import provable_dwell_time
+from switchmor.analysis.spectrum import POLE_ROUNDING, rightmost_eigenvalue
 from switchmor.arrays import EPS, Array
 from switchmor.errors import InvalidValueError
 from switchmor.model.checks import positive_number
 from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
-from switchmor.reduction.stability import rightmost_eigenvalue
 
 # Two durations of a signal are the same if they differ by less than this share of the longest,
 # which lets times through that were written to a file with ten digits.
 REPEAT_TOLERANCE = 1e-6
+
+# A jump whose norm exceeds 1 by no more than this does so by rounding.
+JUMP_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +38,8 @@ class Stability:
         Whether every mode decays on its own. Switching can still make the state grow.
     dwell_time
         Under every signal whose intervals all last this long, the state decays exponentially.
-        Shorter ones may be safe too. None if there is no proof.
+        Shorter ones may be safe too. It is also 0 for a dissipative model, whose state cannot grow
+        under any signal, but need not decay. None if there is no proof.
     dwell_time_basis
         What the dwell time rests on, or why there is none.
     period, growth_factor
@@ -91,13 +95,16 @@ def stability(
     elif period is not None:
         raise InvalidValueError("A period needs a switching signal to repeat. Pass one too.")
 
-    rightmost = tuple(rightmost_eigenvalue(mode.A) if mode.order else None for mode in model.modes)
+    rightmost = tuple(rightmost_eigenvalue(rom, mode) for mode in range(len(names)))
     rates = [math.inf if z is None else -z.real for z in rightmost]
     lasting = [
         f"{name!r} ({_shown(z)})"
         for name, z in zip(names, rightmost, strict=True)
         if z is not None and z.real >= 0
     ]
+    if min(rates) >= 0 and _is_dissipative(model):
+        basis = "The model is dissipative: no flow and no switch can raise the norm of its state."
+        return Stability(names, rightmost, not lasting, 0.0, basis, period, growth)
     with threadpool_limits(1, user_api="blas"):  # threads only slow such small matrices
         dwell_time = None if lasting else _rounded_up(provable_dwell_time(model, rates))
     if lasting:
@@ -112,6 +119,18 @@ def stability(
             "Faster switching may be stable too."
         )
     return Stability(names, rightmost, not lasting, dwell_time, basis, period, growth)
+
+
+def _is_dissipative(model: Realization) -> bool:
+    """Tell whether the identity is a Lyapunov function of all flows and jumps, to rounding."""
+    for A in (mode.A for mode in model.modes if mode.order):
+        # Each state is judged by the size of its own entries, so a stiff one excuses no slow one.
+        roots = np.sqrt(np.maximum(np.linalg.norm(A, axis=0), np.linalg.norm(A, axis=1)))
+        roots[roots == 0] = 1
+        if np.linalg.eigvalsh((A + A.T) / np.outer(roots, roots))[-1] > POLE_ROUNDING:
+            return False
+    jumps = (jump.state for jump in set(model.jumps.values()) if jump.state.size)
+    return all(np.linalg.norm(jump, 2) <= 1 + JUMP_ROUNDING for jump in jumps)
 
 
 def _shown(z: complex) -> str:

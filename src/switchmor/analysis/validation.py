@@ -1,7 +1,5 @@
 """A reduced model against the full one, on given or random scenarios."""
 
-import math
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,84 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from switchmor.analysis.arguments import reduced_model, switching_signal
-from switchmor.analysis.estimate import ErrorReport, error_report, shown
-from switchmor.analysis.norms import Rule, relative
-from switchmor.analysis.scenarios import RandomScenarios
-from switchmor.arrays import Array, Progress
+from switchmor.analysis.arguments import reduced_model
+from switchmor.analysis.comparison import Comparison, compare
+from switchmor.analysis.norms import finite
+from switchmor.analysis.scenarios import Plan, Planner
+from switchmor.analysis.tables import output_table, shown, table
+from switchmor.arrays import Progress
 from switchmor.decoupling.system import DecoupledSystem
-from switchmor.errors import InvalidTypeError, InvalidValueError, warn
+from switchmor.errors import InvalidTypeError, InvalidValueError
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem, as_system
-from switchmor.simulation.response import Response
-from switchmor.simulation.scenario import Scenario
-from switchmor.simulation.simulate import simulate
 
-# The relative error that the simulation of a large full model may itself have.
-SIMULATION_ERROR = 1e-8
-
-# A run shorter than this is timed again, since the costs of a first use may be most of it.
-REPEATED_SECONDS = 0.5
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Both models in one scenario.
-
-    `error` is the L2 norm of the difference of the smooth outputs. `impulse_error` is the Euclidean
-    norm of the differences of all impulse coefficients. Each has a relative form, which divides by
-    the full model's norm. `report` is what `estimate_error` says without the full model.
-    """
-
-    switching: Switching
-    inputs: Any
-    full: Response
-    reduced: Response
-    error: float
-    relative_error: float
-    impulse_error: float
-    relative_impulse_error: float
-    report: ErrorReport
-    full_seconds: float
-    reduced_seconds: float
-
-    @property
-    def estimate(self) -> float | None:
-        """The estimate of `error`."""
-        return self.report.estimate
-
-    @property
-    def bound(self) -> float | None:
-        """The bound on `error`."""
-        return self.report.bound
-
-    @property
-    def speedup(self) -> float:
-        """How many times faster the reduced model ran."""
-        return self.full_seconds / self.reduced_seconds
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the figures as JSON types, with None for one that is infinite."""
-        figures = {name: getattr(self, name) for name in _FIGURES}
-        inputs = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
-        return {
-            "start": float(self.full.time[0]),
-            "until": float(self.full.time[-1]),
-            "intervals": int(np.sum(self.switching.times <= self.full.time[-1])),
-            "inputs": list(inputs) if all(type(u) in (str, int, float) for u in inputs) else None,
-            **{name: _finite(value) for name, value in figures.items()},
-            "report": self.report.to_dict(),
-        }
-
-    def __repr__(self) -> str:
-        return f"<Comparison: relative_error={self.relative_error:.2e}, speedup={self.speedup:.3g}>"
-
-
-_FIGURES = (
-    *("error", "relative_error", "impulse_error", "relative_impulse_error", "estimate", "bound"),
-    *("full_seconds", "reduced_seconds", "speedup"),
-)
+RANDOM_SCENARIOS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +39,17 @@ class Validation:
         return self.worst.relative_error
 
     @property
+    def output_names(self) -> tuple[str, ...]:
+        """The full model's names of the outputs."""
+        return self.comparisons[0].full.output_names
+
+    @property
+    def relative_output_errors(self) -> tuple[float, ...]:
+        """Each output's largest relative L2 error, which no larger output can hide."""
+        errors = (comparison.relative_output_errors for comparison in self.comparisons)
+        return tuple(map(max, zip(*errors, strict=True)))
+
+    @property
     def speedup(self) -> float:
         """The full model's time over the reduced model's, for all scenarios together."""
         full = sum(comparison.full_seconds for comparison in self.comparisons)
@@ -114,23 +58,52 @@ class Validation:
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as JSON types, with None for one that is infinite."""
         return {
-            "relative_error": _finite(self.relative_error),
+            "relative_error": finite(self.relative_error),
+            "output_names": list(self.output_names),
+            "relative_output_errors": list(map(finite, self.relative_output_errors)),
             "speedup": self.speedup,
             "comparisons": [comparison.to_dict() for comparison in self.comparisons],
         }
 
     def __str__(self) -> str:
-        rows = [["scenario", "relative", "L2 error", "estimate", "bound", "impulses", "speed-up"]]
-        for number, c in enumerate(self.comparisons, 1):
-            errors = (c.relative_error, c.error, c.estimate, c.bound, c.impulse_error)
-            rows.append([str(number), *map(shown, errors), f"{c.speedup:.3g}"])
-        return "\n".join("  ".join(f"{cell:>8}" for cell in row) for row in rows)
+        header = ["scenario", "relative", "worst output", "L2 error", "estimate", "bound"]
+        rows = [[*header, "impulses", "speed-up"]]
+        for c in self.comparisons:
+            shares = c.relative_error, max(c.relative_output_errors)
+            errors = *shares, c.error, c.estimate, c.bound, c.impulse_error
+            rows.append([marked_name(c), *map(shown, errors), f"{c.speedup:.3g}"])
+        outputs = output_lines(self)
+        return "\n".join(table(rows) + (["", *outputs] if outputs else []))
 
     def __repr__(self) -> str:
         return (
             f"<Validation: scenarios={len(self.comparisons)}, "
             f"relative_error={self.relative_error:.2e}, speedup={self.speedup:.3g}>"
         )
+
+
+def marked_name(comparison: Comparison) -> str:
+    """Return the name of a scenario, with the mark that `output_lines` explains."""
+    return comparison.name + ("" if all(comparison.arrived) else " *")
+
+
+def output_lines(validation: Validation) -> list[str]:
+    """Return a table of each output's error in its own worst scenario, if there are several."""
+    comparisons, lines = validation.comparisons, []
+    if len(validation.output_names) > 1:
+        positions = np.argmax([c.relative_output_errors for c in comparisons], axis=0)
+        worst = [comparisons[position] for position in positions]
+        columns = {
+            "error": [shown(c.output_errors[k]) for k, c in enumerate(worst)],
+            "worst scenario": [marked_name(c) for c in worst],
+        }
+        lines = output_table(validation.output_names, validation.relative_output_errors, columns)
+    if not all(all(c.arrived) for c in comparisons):
+        lines += [
+            "* An output has not arrived in this scenario: it is still next to zero.",
+            "  Its error is divided by the size that it can reach.",
+        ]
+    return lines
 
 
 def validate(
@@ -140,7 +113,7 @@ def validate(
     u: Any = None,
     t: Any = None,
     *,
-    scenarios: int | Iterable[tuple[Any, Any, Any]] = 3,
+    scenarios: int | Iterable[tuple[Any, Any, Any]] | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Validation:
@@ -150,9 +123,10 @@ def validate(
     ----------
     switching, u, t
         As for `simulate`. What is not given is drawn at random, to suit the model's time scales,
-        its dwell time and its input scales.
+        its dwell time, its input scales and its band.
     scenarios
-        How many to draw, if anything is left to draw. Or a list of ``(switching, u, t)``.
+        How many to draw, if anything is left to draw. Or a list of ``(switching, u, t)``. By
+        default three, and unless `u` is given, also each input alone and a long hold of each mode.
     seed
         One seed gives one set of scenarios.
     progress
@@ -164,20 +138,32 @@ def validate(
     _require_related(fom, rom)
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InvalidValueError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    plans, draws = _plans(scenarios, (switching, u, t), len(fom.modes)), RandomScenarios(rom, seed)
+    plans = _plans(Planner(rom, seed), scenarios, (switching, u, t), len(fom.modes))
     DecoupledSystem.of(fom)  # ahead of the clock, since the reduced model has it behind it too
     comparisons = []
     for number, plan in enumerate(plans, 1):
         if progress is not None:
             progress(f"scenario {number} of {len(plans)}")
-        comparisons.append(_compare(fom, rom, *draws.complete(*plan), progress))
+        comparisons.append(compare(fom, rom, plan, progress))
     return Validation(tuple(comparisons))
 
 
-def _plans(scenarios: Any, given: tuple[Any, Any, Any], modes: int) -> list[tuple[Any, Any, Any]]:
-    if isinstance(scenarios, Integral) and not isinstance(scenarios, bool) and int(scenarios) > 0:
-        fixed = given[1] is not None and (given[0] is not None or modes == 1)
-        return [given] * (1 if fixed else int(scenarios))
+def _plans(planner: Planner, scenarios: Any, given: tuple[Any, Any, Any], modes: int) -> list[Plan]:
+    switching, u, t = given
+    count = RANDOM_SCENARIOS if scenarios is None else scenarios
+    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
+        listed = enumerate(_listed(scenarios, given), 1)
+        return [planner.random(f"given {number}", *parts) for number, parts in listed]
+    if u is not None and (switching is not None or modes == 1):
+        return [planner.random("given", *given)]
+    plans = [planner.random(f"random {k + 1}", *given) for k in range(int(count))]
+    if scenarios is None and u is None:
+        plans += planner.lone_inputs(switching, t)
+        plans += planner.holds(t) if switching is None else []
+    return plans
+
+
+def _listed(scenarios: Any, given: tuple[Any, Any, Any]) -> list[tuple[Any, Any, Any]]:
     plans = list(scenarios) if isinstance(scenarios, Iterable) else []
     if not plans or not all(isinstance(plan, tuple | list) and len(plan) == 3 for plan in plans):
         raise InvalidValueError(
@@ -206,72 +192,3 @@ def _require_related(fom: SwitchedSystem, rom: ReducedSystem) -> None:
                 f"The models do not belong together: the full one has {found} {label}, but the "
                 f"reduced one was made from one with {expected}. Pass the model that was reduced."
             )
-
-
-def _compare(
-    fom: SwitchedSystem,
-    rom: ReducedSystem,
-    switching: Switching,
-    u: Any,
-    t: Array,
-    progress: Progress | None,
-) -> Comparison:
-    positions = Switching(switching_signal(switching).positions(fom.mode_names), switching.times)
-    full, full_seconds = _timed(fom, positions, u, t, progress)
-    reduced, reduced_seconds = _timed(rom, positions, u, t, progress)
-
-    scenario = Scenario(rom, positions, u, t)
-    rule = Rule(scenario, [rom.realization, (rom.reference or rom.balancing).realization])
-    exact = scenario.run(fom, rule.nodes, progress=progress).outputs
-    error, size = rule.norm(rule.outputs(rom) - exact), rule.norm(exact)
-    report = error_report(rom, scenario)
-    if report.bound is not None and error > report.bound + SIMULATION_ERROR * size:
-        warn(
-            f"The error, {error:.2e}, exceeds its bound of {report.bound:.2e}. Either the reduced "
-            "model was made from other matrices, or its reference does not cover this scenario."
-        )
-    impulse_error, impulse_size = _impulse_norms(full, reduced)
-    return Comparison(
-        switching=switching,
-        inputs=u,
-        full=full,
-        reduced=reduced,
-        error=error,
-        relative_error=relative(error, size),
-        impulse_error=impulse_error,
-        relative_impulse_error=relative(impulse_error, impulse_size),
-        report=report,
-        full_seconds=full_seconds,
-        reduced_seconds=reduced_seconds,
-    )
-
-
-def _timed(
-    model: Any, switching: Switching, u: Any, t: Array, progress: Progress | None
-) -> tuple[Response, float]:
-    seconds = math.inf
-    for _ in range(2):
-        began = time.perf_counter()
-        response = simulate(model, switching, u, t, progress=progress)
-        seconds = min(seconds, time.perf_counter() - began)
-        if seconds > REPEATED_SECONDS:
-            break
-    return response, seconds
-
-
-def _impulse_norms(full: Response, reduced: Response) -> tuple[float, float]:
-    """Return the norm of the difference of the impulses, and that of the full model's."""
-    differences: dict[tuple[float, int], Array] = {}
-    for sign, response in ((1, full), (-1, reduced)):
-        for impulse in response.impulses:
-            for order, row in enumerate(impulse.coefficients):
-                key = impulse.time, order
-                differences[key] = differences.get(key, 0) + sign * row
-    return (
-        math.hypot(*(np.linalg.norm(row) for row in differences.values())),
-        math.hypot(*(np.linalg.norm(impulse.coefficients) for impulse in full.impulses)),
-    )
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from switchmor.analysis.estimate import RESOLUTION
-from switchmor.analysis.norms import Rule
-from switchmor.analysis.reference import uncertainty, unknown_switch
-from switchmor.errors import InvalidValueError, NumericalError
+from switchmor.analysis.norms import combined
+from switchmor.analysis.yardstick import RESOLUTION, Yardstick
+from switchmor.errors import InvalidValueError
+from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
 from switchmor.report.drawing import (
@@ -93,14 +93,14 @@ def plot_error(
 ) -> Figure:
     """Draw the relative L2 error in one scenario against the order, the same in every mode.
 
-    Each point is a simulation, compared with the reference model that `rom` carries. Errors too
-    small for the reference to resolve are left out, and their range is shaded.
+    Each point is a simulation of a plain truncation, compared with the reference model that `rom`
+    carries. Errors too small for the reference to resolve are left out, and their range is shaded.
     """
     scenario = Scenario(rom, switching, u, t)
     top = max(rom.balancing.realization.orders)
     orders = np.unique(np.linspace(1, max(top, 1), CURVE_POINTS).round().astype(int)).tolist()
-    candidates = [(order,) * len(rom.orders) for order in orders]
-    errors, floor = _errors(rom, [*candidates, rom.orders], scenario)
+    candidates = [rom.balancing.realization.truncated([r] * len(rom.orders)) for r in orders]
+    errors, floor = _errors(rom, [*candidates, rom.realization], scenario)
     curve = [error if floor <= error < np.inf else np.nan for error in errors[:-1]]
     own = errors[-1] if errors[-1] >= floor else floor / 3  # or else amid the shaded range
 
@@ -120,31 +120,17 @@ def plot_error(
 
 
 def _errors(
-    rom: ReducedSystem, candidates: list[tuple[int, ...]], scenario: Scenario
+    rom: ReducedSystem, candidates: list[Realization], scenario: Scenario
 ) -> tuple[list[float], float]:
-    """Return the relative error at each tuple of orders, and the least that can be resolved."""
-    reference = rom.reference
-    if reference is None or unknown_switch(rom, reference, scenario.timeline):
-        raise InvalidValueError(
-            "This model has no reference that can measure its error under this signal. Reduce "
-            "with a dwell_time alone, or compare with the full model by validate."
-        )
-    rule = Rule(scenario, [rom.realization, reference.realization])
-    exact = rule.outputs(reference.realization)
-    if not (size := rule.norm(exact)):
+    """Return the relative error of each model, and the least that can be resolved."""
+    yardstick = Yardstick.of(rom, scenario)
+    if not (size := combined(yardstick.sizes)):
         raise InvalidValueError(
             "The outputs are zero in this scenario, so there is no relative error. "
             "Give an input that reaches them."
         )
-
-    def error(orders: tuple[int, ...]) -> float:
-        try:
-            return rule.norm(rule.outputs(rom.balancing.realization.truncated(orders)) - exact)
-        except NumericalError:  # an unstable truncation has overflowed
-            return np.inf
-
-    floor = RESOLUTION * uncertainty(rom, reference, rule, exact)
-    return [error(orders) / size for orders in candidates], floor / size
+    errors = [combined(yardstick.distances(model)) / size for model in candidates]
+    return errors, RESOLUTION * combined(yardstick.doubts) / size
 
 
 def _groups(response: Response) -> list[list[int]]:

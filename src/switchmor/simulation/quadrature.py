@@ -1,13 +1,13 @@
 """A rule for integrals over a run that does not depend on the output grid."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from switchmor.arrays import Array
-from switchmor.errors import warn
-from switchmor.model.realization import Realization
+from switchmor.model.realization import Realization, ReducedMode
 from switchmor.simulation.timeline import Samples, Timeline
 
 # Each panel has this many Gauss nodes, and at most this much of |pole| times time. The square of
@@ -18,17 +18,35 @@ PANEL_PHASE = 5.0
 # After this many time constants, the square of a transient is below rounding.
 LIFETIME = 18.0
 
-# Beyond about this many nodes the panels are widened, with a warning.
-MAX_NODES = 4_000_000
+# A node costs the square of the order. The nodes that transients ask for may cost this much, but
+# their number stays within these limits.
+MAX_WORK = 2e8
+NODE_LIMITS = (10_000, 200_000)
+
+# To stay within them, each panel may exceed the last by up to about this many times its width.
+MAX_GROWTH = 100.0
+
+# A panel that is this many times too wide for its Gauss rule is sampled at random instead.
+TOO_WIDE = 1.5
+
+_POLES: WeakKeyDictionary[ReducedMode, Array] = WeakKeyDictionary()
+
+
+def poles(mode: ReducedMode) -> Array:
+    """Return the eigenvalues of a mode, which are kept for as long as it lives."""
+    if mode not in _POLES:
+        _POLES[mode] = np.linalg.eigvals(mode.A)
+    return _POLES[mode]
 
 
 def quadrature(
     timeline: Timeline, realizations: Sequence[Realization], since: float
-) -> tuple[Samples, Array]:
-    """Return Gauss nodes and weights on panels within the pieces, from `since` to the end.
+) -> tuple[Samples, Array, bool]:
+    """Return nodes and weights from `since` to the end, and whether they only take samples.
 
     Each switch and each break of the input starts transients. The panels after it are as short as
-    the fastest pole that has not died out yet asks for.
+    the fastest pole that has not died out yet asks for. Where that takes too many, they widen with
+    the time since the event. The wide ones get random nodes, which no ringing can keep step with.
     """
     events = np.union1d(timeline.openings, timeline.breaks)
     lengths = np.diff(timeline.starts[events], append=timeline.stop)
@@ -37,22 +55,18 @@ def quadrature(
     counts = np.zeros(len(events))
     for mode, (ages, ticks) in clocks.items():
         counts[modes == mode] = np.interp(lengths[modes == mode], ages, ticks)
-    stride = max(counts.sum() * PANEL_NODES / MAX_NODES, 1.0)
-    if stride > 2:
-        warn(
-            f"The model has too many fast transients to resolve with {MAX_NODES:,} nodes, so "
-            "norms over this run are averages of samples. Use a shorter run for exact ones."
-        )
+    size = max(1, *(max(realization.orders) for realization in realizations))
+    growth = _growth(counts, float(np.clip(MAX_WORK / size**2, *NODE_LIMITS)) / PANEL_NODES)
 
     # The panels' left ends: every piece's start, `since`, and the ticks after each event.
     first = timeline.locate(np.array([since]))
     pieces = [np.arange(len(timeline.starts)), first.piece]
     offsets = [np.zeros(len(timeline.starts)), first.offset]
     for mode, (ages, ticks) in clocks.items():
-        repeats = (counts[modes == mode] / stride).astype(int)
+        repeats = _panels(counts[modes == mode], growth)
         event = np.repeat(events[modes == mode], repeats)
         number = 1 + np.arange(len(event)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-        age = np.interp(number * stride, ticks, ages)
+        age = np.interp(np.expm1(number * np.log1p(growth)) / growth, ticks, ages)
         piece = np.searchsorted(timeline.starts, timeline.starts[event] + age, side="right") - 1
         offset = age - (timeline.starts[piece] - timeline.starts[event])
         pieces.append(piece)
@@ -64,19 +78,47 @@ def quadrature(
     wanted = (piece > first.piece) | ((piece == first.piece) & (left >= first.offset))
     piece, left, width = (a[wanted & (right > left)] for a in (piece, left, right - left))
 
+    latest = events[np.searchsorted(events, piece, side="right") - 1]
+    age = timeline.starts[piece] - timeline.starts[latest] + left
+    wide = np.zeros(len(piece), bool)
+    for mode, clock in clocks.items():
+        own = timeline.piece_modes[piece] == mode
+        needed = np.interp(age[own] + width[own], *clock) - np.interp(age[own], *clock)
+        wide[own] = needed > TOO_WIDE
+    nodes, weights = _unit_rules(wide)
+    samples = Samples(piece.repeat(PANEL_NODES), (left[:, None] + width[:, None] * nodes).ravel())
+    return samples, (width[:, None] * weights).ravel(), bool(wide.any())
+
+
+def _growth(counts: Array, allowed: float) -> float:
+    """Return the least share by which each panel must exceed the last, for so many panels."""
+    growth = 1e-12
+    while growth < MAX_GROWTH and _panels(counts, growth).sum() > allowed:
+        growth = max(2 * growth, 0.1 / counts.max())
+    return growth
+
+
+def _panels(counts: Array, growth: float) -> Array:
+    """Return how many growing panels fit into these numbers of panels that do not grow."""
+    return (np.log1p(growth * counts) / np.log1p(growth)).astype(int)
+
+
+def _unit_rules(wide: Array) -> tuple[Array, Array]:
+    """Return nodes and weights on [0, 1] for each panel: Gauss's, or stratified random ones."""
     nodes, weights = leggauss(PANEL_NODES)
-    offset = left[:, None] + width[:, None] * (nodes + 1) / 2
-    return Samples(np.repeat(piece, PANEL_NODES), offset.ravel()), np.outer(
-        width / 2, weights
-    ).ravel()
+    draws = np.random.default_rng(0).random((len(wide), PANEL_NODES))
+    return (
+        np.where(wide[:, None], (np.arange(PANEL_NODES) + draws) / PANEL_NODES, (nodes + 1) / 2),
+        np.where(wide[:, None], 1 / PANEL_NODES, weights / 2),
+    )
 
 
 def _clock(realizations: Sequence[Realization], mode: int, span: float) -> tuple[Array, Array]:
     """Return ages since an event, and the number of panels that are needed up to each."""
-    poles = np.concatenate([[0], *(np.linalg.eigvals(r.modes[mode].A) for r in realizations)])
-    lives = LIFETIME / np.maximum(-poles.real, LIFETIME / span)
+    values = np.concatenate([[0], *(poles(r.modes[mode]) for r in realizations)])
+    lives = LIFETIME / np.maximum(-values.real, LIFETIME / span)
     order = np.argsort(lives)
-    fastest = np.maximum.accumulate(np.abs(poles)[order][::-1])[::-1]
+    fastest = np.maximum.accumulate(np.abs(values)[order][::-1])[::-1]
     ages = np.append(0, lives[order])
     rates = np.maximum(fastest / PANEL_PHASE, 2 / span)
     return ages, np.append(0, np.cumsum(rates * np.diff(ages)))

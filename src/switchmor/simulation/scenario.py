@@ -16,7 +16,6 @@ from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem, as_system
 from switchmor.simulation.driver import Driver, Trajectory
 from switchmor.simulation.plant import Plant, SmallPlant
-from switchmor.simulation.quadrature import quadrature
 from switchmor.simulation.response import Response
 from switchmor.simulation.timeline import Samples, Timeline
 
@@ -73,15 +72,6 @@ class Scenario:
         return Response(
             self.time, run.outputs, run.impulses, names, self.model.mode_names, self.switching
         )
-
-    def quadrature(
-        self, realizations: Sequence[Realization], since: float | None = None
-    ) -> tuple[Samples, Array]:
-        """Return nodes and weights that integrate products of these models' states and the input.
-
-        The integral runs from `since`, by default the first output time, to the last one.
-        """
-        return quadrature(self.timeline, realizations, self.time[0] if since is None else since)
 
 
 def as_plant(model: Any) -> Plant:

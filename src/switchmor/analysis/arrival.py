@@ -1,0 +1,54 @@
+"""Which outputs have arrived in a run, so that their norms can measure their errors.
+
+The far end of a pipe reads next to nothing until the flow has reached it, and an output that the
+acting inputs do not feed reads only rounding. An error of any size is huge beside that.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from switchmor.analysis.norms import Rule
+from switchmor.analysis.scenarios import input_sizes
+from switchmor.analysis.spectrum import pole_rates
+from switchmor.arrays import Array
+from switchmor.model.realization import ReducedMode
+from switchmor.model.reduced import ReducedSystem
+from switchmor.simulation.quadrature import poles
+
+# An output has not arrived while it stays below this share of what the means of the inputs make of
+# it, over a time like the run's, in the mode that feeds it best.
+ARRIVED = 1e-2
+
+# Nor while it stays below this share of its reach, as rounding does.
+ABSENT = 1e-9
+
+
+def output_sizes(rom: ReducedSystem, rule: Rule, outputs: Array) -> tuple[Array, Array]:
+    """Return which outputs have arrived, and the L2 norm to divide each one's error by.
+
+    That is its own norm, or before its arrival the norm that inputs of this size can give it.
+    """
+    source, sizes, u = rom.reference or rom.balancing, input_sizes(rom), rule.inputs()
+    if not (duration := rule.weights.sum()):
+        return np.ones(len(outputs), bool), rule.norms(outputs)
+    slowest, typical = pole_rates(source)
+    modes, pace = source.realization.modes, 1 / rule.scenario.timeline.span
+    settling = [mode for mode in modes if abs(poles(mode)).min(initial=np.inf) > slowest / 2]
+    early = np.zeros((len(outputs), len(u))) + _gains(modes, pace)
+    gains = np.maximum(np.maximum(early, _gains(modes, typical)), _gains(settling, 0.0))
+    reach = (gains * sizes).max(axis=1) * rule.norm(u / sizes[:, None])
+    expected = np.sum(early * np.abs(u @ rule.weights), axis=1) / duration
+    norms = rule.norms(outputs)
+    arrived = (np.abs(outputs).max(axis=1) >= ARRIVED * expected) & (norms >= ABSENT * reach)
+    return arrived, np.where(arrived, norms, np.maximum(norms, reach))
+
+
+def _gains(modes: Sequence[ReducedMode], rate: float) -> Array:
+    """Return the size (p, m) of each step response after about ``1 / rate``, in its best mode."""
+    gains = np.zeros(())
+    for mode in modes:
+        if poles(mode).real.max(initial=-np.inf) < rate / 2:  # or else it outgrows any measure
+            states = np.linalg.solve(rate * np.eye(mode.order) - mode.A, mode.B)
+            gains = np.maximum(gains, np.abs(mode.C @ states + mode.feedthrough[0]))
+    return gains

@@ -1,0 +1,168 @@
+"""A reduced model against the full one, in one scenario."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from switchmor.analysis.arguments import switching_signal
+from switchmor.analysis.arrival import output_sizes
+from switchmor.analysis.estimate import ErrorReport, error_report
+from switchmor.analysis.norms import Rule, combined, finite, relative
+from switchmor.analysis.scenarios import Plan
+from switchmor.arrays import Array, Progress
+from switchmor.errors import warn
+from switchmor.model.reduced import ReducedSystem
+from switchmor.model.switching import Switching
+from switchmor.model.system import SwitchedSystem
+from switchmor.simulation.response import Response
+from switchmor.simulation.scenario import Scenario
+from switchmor.simulation.simulate import qualified_response
+
+# The relative error that the simulation of a large full model may itself have.
+SIMULATION_ERROR = 1e-8
+
+# A run shorter than this is timed again, since the costs of a first use may be most of it.
+REPEATED_SECONDS = 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Both models in one scenario.
+
+    `error` is the L2 norm of the difference of the smooth outputs. `impulse_error` is the Euclidean
+    norm of the differences of all impulse coefficients. Each has a relative form, which divides by
+    the full model's norm. `report` is what `estimate_error` says without the full model.
+
+    `output_errors` and `relative_output_errors` are those of each output by itself. An output that
+    has not `arrived` is next to zero, so its error is divided by the size that it can reach.
+    """
+
+    switching: Switching
+    inputs: Any
+    full: Response
+    reduced: Response
+    error: float
+    relative_error: float
+    impulse_error: float
+    relative_impulse_error: float
+    report: ErrorReport
+    full_seconds: float
+    reduced_seconds: float
+    name: str
+    output_errors: tuple[float, ...]
+    relative_output_errors: tuple[float, ...]
+    arrived: tuple[bool, ...]
+
+    @property
+    def estimate(self) -> float | None:
+        """The estimate of `error`."""
+        return self.report.estimate
+
+    @property
+    def bound(self) -> float | None:
+        """The bound on `error`."""
+        return self.report.bound
+
+    @property
+    def speedup(self) -> float:
+        """How many times faster the reduced model ran."""
+        return self.full_seconds / self.reduced_seconds
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as JSON types, with None for one that is infinite."""
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        inputs = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
+        return {
+            "name": self.name,
+            "start": float(self.full.time[0]),
+            "until": float(self.full.time[-1]),
+            "intervals": int(np.sum(self.switching.times <= self.full.time[-1])),
+            "inputs": list(inputs) if all(type(u) in (str, int, float) for u in inputs) else None,
+            **{name: finite(value) for name, value in figures.items()},
+            "output_errors": list(map(finite, self.output_errors)),
+            "relative_output_errors": list(map(finite, self.relative_output_errors)),
+            "arrived": list(self.arrived),
+            "report": self.report.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Comparison: relative_error={self.relative_error:.2e}, speedup={self.speedup:.3g}>"
+
+
+_FIGURES = (
+    *("error", "relative_error", "impulse_error", "relative_impulse_error", "estimate", "bound"),
+    *("full_seconds", "reduced_seconds", "speedup"),
+)
+
+
+def compare(
+    fom: SwitchedSystem, rom: ReducedSystem, plan: Plan, progress: Progress | None
+) -> Comparison:
+    """Run both models, and warn if the error exceeds its bound."""
+    name, switching, u, t = plan
+    positions = Switching(switching_signal(switching).positions(fom.mode_names), switching.times)
+    full, full_seconds = _timed(fom, positions, u, t, progress)
+    reduced, reduced_seconds = _timed(rom, positions, u, t, progress)
+
+    scenario = Scenario(rom, positions, u, t)
+    rule = Rule(scenario, [rom.realization, (rom.reference or rom.balancing).realization])
+    exact = scenario.run(fom, rule.nodes, progress=progress).outputs
+    errors = rule.norms(rule.outputs(rom) - exact)
+    arrived, sizes = output_sizes(rom, rule, exact)
+    shares = np.array(list(map(relative, errors, sizes)))
+    together = relative(combined(errors[arrived]), combined(sizes[arrived]))
+    error = combined(errors)
+    report = error_report(rom, scenario)
+    if report.bound is not None and error > report.bound + SIMULATION_ERROR * combined(sizes):
+        warn(
+            f"The error, {error:.2e}, exceeds its bound of {report.bound:.2e}. Either the reduced "
+            "model was made from other matrices, or its reference does not cover this scenario."
+        )
+    impulse_error, impulse_size = _impulse_norms(full, reduced)
+    return Comparison(
+        switching=switching,
+        inputs=u,
+        full=full,
+        reduced=reduced,
+        error=error,
+        relative_error=float(shares[~arrived].max(initial=together)),
+        impulse_error=impulse_error,
+        relative_impulse_error=relative(impulse_error, impulse_size),
+        report=report,
+        full_seconds=full_seconds,
+        reduced_seconds=reduced_seconds,
+        name=name,
+        output_errors=tuple(errors.tolist()),
+        relative_output_errors=tuple(shares.tolist()),
+        arrived=tuple(arrived.tolist()),
+    )
+
+
+def _timed(
+    model: Any, switching: Switching, u: Any, t: Array, progress: Progress | None
+) -> tuple[Response, float]:
+    seconds = math.inf
+    for _ in range(2):
+        began = time.perf_counter()
+        response, _ = qualified_response(model, switching, u, t, progress=progress)
+        seconds = min(seconds, time.perf_counter() - began)
+        if seconds > REPEATED_SECONDS:
+            break
+    return response, seconds
+
+
+def _impulse_norms(full: Response, reduced: Response) -> tuple[float, float]:
+    """Return the norm of the difference of the impulses, and that of the full model's."""
+    differences: dict[tuple[float, int], Array] = {}
+    for sign, response in ((1, full), (-1, reduced)):
+        for impulse in response.impulses:
+            for order, row in enumerate(impulse.coefficients):
+                key = impulse.time, order
+                differences[key] = differences.get(key, 0) + sign * row
+    return (
+        math.hypot(*(np.linalg.norm(row) for row in differences.values())),
+        math.hypot(*(np.linalg.norm(impulse.coefficients) for impulse in full.impulses)),
+    )
