@@ -40,6 +40,16 @@ def test_random_scenarios_follow_the_seed(run):
     assert first["relative_error"] == again["relative_error"] != other["relative_error"]
 
 
+def test_each_input_and_each_output_is_shown_by_default(run, folder):
+    run("reduce two.h5 --order 1 -o one.h5")
+    data = run("validate two.h5 --rom one.h5 --json --report page.html").json
+    assert [c["name"] for c in data["comparisons"]][3:] == ["left alone", "right alone", "hold"]
+    assert max(data["relative_output_errors"]) > 0.5
+    for text in (run("validate two.h5 --rom one.h5").out, Page(folder / "page.html").text):
+        for name, error in zip(data["output_names"], data["relative_output_errors"], strict=True):
+            assert re.search(rf"^{name} +{re.escape(f'{error:.2e}')}", text, re.M)
+
+
 def test_a_netlist_is_validated_in_its_own_scenario(run):
     run("reduce buck.sp --output 'v(out)' --order 3 -o buck.h5")
     (comparison,) = run("validate buck.sp --rom buck.h5 --json").json["comparisons"]
@@ -59,6 +69,7 @@ def test_the_report_is_one_page_on_which_names_stay_text(run, folder):
     page = Page(folder / "page.html")
     for text in (*names, "<b>y</b>", "a&amp;b.h5", f"{result.json['relative_error']:.2e}"):
         assert text in page.text
+    assert str(sm.load("small.h5").accuracy) in page.text
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 3

@@ -1,4 +1,4 @@
-"""Results go to standard output. Progress, notes and errors go to standard error."""
+"""Results go to standard output. Progress, warnings and errors go to standard error."""
 
 import io
 import json
@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 # Where standard error is a log and no terminal, progress takes at most one line this often.
 LOG_SECONDS = 5.0
 
-# What the running command has noted so far.
+# What the running command has said in warnings and notes so far.
 notes: list[str] = []
 
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Show warnings as notes, and let no name fail to print."""
+    """Show warnings as single lines, and let no name fail to print."""
     notes.clear()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", SwitchmorWarning)
-        warnings.showwarning = lambda message, *_, **__: note(str(message))
+        warnings.showwarning = lambda message, *_, **__: warning(str(message))
         yield
 
 
@@ -40,11 +40,20 @@ def say(text: str) -> None:
     sys.stderr.write("".join(f"{_printable(line)}\n" for line in text.split("\n")))
 
 
+def warning(text: str) -> None:
+    """Tell the user, once, about something that may change the answer."""
+    _remark("warning", text)
+
+
 def note(text: str) -> None:
-    """Tell the user, once, about something that qualifies the result."""
+    """Tell the user, once, about something that cannot change the answer."""
+    _remark("note", text)
+
+
+def _remark(kind: str, text: str) -> None:
     if text not in notes:
         notes.append(text)
-        say(f"note: {text}")
+        say(f"{kind}: {text}")
 
 
 @contextmanager
@@ -81,10 +90,13 @@ def _log() -> Callable[[str], None]:
 
 def show(summary: "Summary") -> None:
     """Print a summary for people."""
-    lines = aligned([[f"{label}:", text] for label, text in summary.facts.items()], text_columns=2)
-    lines += ["", *aligned([summary.header, *summary.rows])] if summary.rows else []
-    lines += ["", *map(_printable, summary.remarks)] if summary.remarks else []
-    print("\n".join(lines))
+    blocks = [
+        aligned([[f"{label}:", text] for label, text in summary.facts.items()], text_columns=2),
+        aligned([summary.header, *summary.rows]) if summary.rows else [],
+        list(map(_printable, summary.remarks)),
+        list(map(_printable, summary.details.splitlines())),
+    ]
+    print("\n\n".join("\n".join(lines) for lines in blocks if lines))
 
 
 def show_json(data: dict[str, Any]) -> None:

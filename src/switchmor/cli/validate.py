@@ -20,9 +20,13 @@ def validate(
     until: options.Until = None,
     step: options.Step = None,
     scenarios: Annotated[
-        int,
-        Option(min=1, metavar="N", help="How often to draw the signal or input that is not given."),
-    ] = 3,
+        int | None,
+        Option(
+            min=1,
+            metavar="N",
+            help="Draw just this many scenarios. By default 3, each input alone, and long holds.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     report: Annotated[
         str | None, Option("--report", "-o", metavar="FILE", help="Write an HTML page with plots.")

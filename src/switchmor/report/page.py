@@ -22,7 +22,7 @@ from switchmor.report.summary import (
     validation_summary,
 )
 
-# Only this many scenarios are drawn, the worst first. The table lists all.
+# Only this many scenarios are drawn, those with the least accurate outputs. The table lists all.
 MAX_SCENARIOS_DRAWN = 5
 
 _DOTS_PER_INCH = 160
@@ -38,14 +38,10 @@ def validation_page(
     notes: list[str],
 ) -> str:
     """Return the page. Every name and note is escaped."""
-    ranked = sorted(enumerate(validation.comparisons, 1), key=lambda item: -item[1].relative_error)
+    ranked = sorted(validation.comparisons, key=lambda c: -max(c.relative_output_errors))
     scenarios = [
-        (
-            number,
-            comparison,
-            _image(plot_comparison(comparison.full, comparison.reduced, figure=Figure())),
-        )
-        for number, comparison in ranked[:MAX_SCENARIOS_DRAWN]
+        (comparison, _image(plot_comparison(comparison.full, comparison.reduced, figure=Figure())))
+        for comparison in ranked[:MAX_SCENARIOS_DRAWN]
     ]
     worst, curve, no_curve = validation.worst, None, None
     try:

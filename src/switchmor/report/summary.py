@@ -1,16 +1,14 @@
 """What there is to say about a model or a validation: as data for scripts, and as text."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from switchmor.analysis.stability import stability
+from switchmor.analysis.validation import Validation, marked_name, output_lines
 from switchmor.decoupling.structure import analyze
 from switchmor.model.reduced import ReducedSystem
 from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem
-
-if TYPE_CHECKING:
-    from switchmor.analysis.validation import Validation
 
 MAX_NAMES_SHOWN = 12
 
@@ -26,6 +24,7 @@ class Summary:
     header: list[str]
     rows: list[list[str]]
     remarks: tuple[str, ...] = ()
+    details: str = ""  # lines that are already laid out
 
 
 def full_summary(system: SwitchedSystem) -> Summary:
@@ -73,6 +72,8 @@ def reduced_summary(
             {"name": name, "size": size, "order": order, "hankel_singular_values": values.tolist()}
             for name, size, order, values in modes
         ],
+        "accuracy": rom.accuracy.to_dict(),
+        "exact_steady_state": rom.exact_steady_state,
         "stability": found.to_dict(),
         "notes": list(rom.notes),
     }
@@ -83,6 +84,8 @@ def reduced_summary(
         facts["Method"] += f", tuned to a dwell time of {rom.dwell_time:.3g}"
     if rom.balancing.shift:
         facts["Method"] += f", shifted by {rom.balancing.shift:.3g}"
+    if rom.exact_steady_state:
+        facts["Method"] += ", with exact steady states"
     facts["Gramian error"] = (
         f"{scientific(rom.gramian_error)} (relative, estimated; "
         f"the tolerance was {scientific(rom.balancing.gramian_tolerance)})"
@@ -113,37 +116,43 @@ def reduced_summary(
             modes, found.rightmost_eigenvalues, strict=True
         )
     ]
-    return Summary(data, facts, header, rows, (SINGULAR_VALUE_CAUTION, *rom.notes))
+    return Summary(
+        data, facts, header, rows, (SINGULAR_VALUE_CAUTION, *rom.notes), str(rom.accuracy)
+    )
 
 
-def validation_summary(validation: "Validation") -> Summary:
+def validation_summary(validation: Validation) -> Summary:
     """Describe how a reduced model compares with the full one, with a row for each scenario."""
-    comparisons = validation.comparisons
+    comparisons, shares = validation.comparisons, validation.relative_output_errors
     facts = {
         "Relative error": scientific(validation.relative_error)
         + (f", the worst of {len(comparisons)} scenarios" if len(comparisons) > 1 else ""),
-        "Speed-up": factor(validation.speedup),
     }
+    if len(shares) > 1:
+        name = validation.output_names[shares.index(max(shares))]
+        facts["Worst output"] = f"{scientific(max(shares))} of its own norm, in {name}"
+    facts["Speed-up"] = factor(validation.speedup)
     header = ["scenario", "relative error", "error", "estimate", "bound", "impulse error"]
     header += ["full (s)", "reduced (s)"]
     rows = [
         [
-            str(number),
+            marked_name(c),
             *map(scientific, (c.relative_error, c.error, c.estimate, c.bound)),
             scientific(c.impulse_error if c.full.impulses or c.reduced.impulses else None),
             f"{c.full_seconds:.3g}",
             f"{c.reduced_seconds:.3g}",
         ]
-        for number, c in enumerate(comparisons, 1)
+        for c in comparisons
     ]
     report = validation.worst.report
-    which = f" of scenario {comparisons.index(validation.worst) + 1}" if comparisons[1:] else ""
+    which = f" in {validation.worst.name}" if comparisons[1:] else ""
     remarks = (
         "Error, estimate and bound are absolute L2 norms of the outputs, without their impulses.",
         f"Estimate{which}: {report.estimate_basis}",
         f"Bound{which}: {report.bound_basis}",
     )
-    return Summary(validation.to_dict(), facts, header, rows, remarks)
+    details = "\n".join(output_lines(validation))
+    return Summary(validation.to_dict(), facts, header, rows, remarks, details)
 
 
 def scientific(value: float | None) -> str:
