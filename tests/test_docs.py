@@ -21,13 +21,15 @@ PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.
 BLOCK = re.compile(r"^```(\w*)(?: title=\"(.*?)\")?\n(.*?)^```$", re.M | re.S)
 
 RESULTS = {
+    "analysis.comparison": ["Comparison"],
     "analysis.estimate": ["ErrorReport"],
     "analysis.stability": ["Stability"],
-    "analysis.validation": ["Validation", "Comparison"],
+    "analysis.validation": ["Validation"],
     "circuits.circuit": ["Circuit"],
     "decoupling.structure": ["Structure", "ModeStructure"],
     "decoupling.wong": ["WongSequences", "QuasiWeierstrassForm"],
     "lyapunov.stationary": ["LyapunovSolution"],
+    "model.accuracy": ["Accuracy", "Check"],
     "model.reduced": ["ReducedSystem"],
     "simulation.many": ["Failure"],
     "simulation.response": ["Response", "Impulse"],
