@@ -6,8 +6,8 @@ from typing import Any
 from switchmor.analysis.arguments import reduced_model
 from switchmor.analysis.bound import Chain, chain_bound
 from switchmor.analysis.norms import combined, finite, relative
+from switchmor.analysis.reference_run import RESOLUTION, NoReferenceError, ReferenceRun
 from switchmor.analysis.tables import Figures, output_table, shown
-from switchmor.analysis.yardstick import RESOLUTION, NoYardstickError, Yardstick
 from switchmor.arrays import Array
 from switchmor.model.reduced import ReducedSystem, Reference
 from switchmor.model.switching import Switching
@@ -129,13 +129,13 @@ def estimate_error(rom: ReducedSystem, switching: Switching | None, u: Any, t: A
 def error_report(rom: ReducedSystem, scenario: Scenario) -> ErrorReport:
     """Do the work of `estimate_error` for a prepared scenario."""
     try:
-        yardstick = Yardstick.of(rom, scenario)
-    except NoYardstickError as error:
+        run = ReferenceRun.of(rom, scenario)
+    except NoReferenceError as error:
         return _nothing(rom, str(error))
-    outputs = yardstick.rule.outputs(rom)
-    distances = yardstick.rule.norms(outputs - yardstick.outputs)
-    report = _with_estimates(_nothing(rom, ""), rom, yardstick, distances)
-    doubt, size = combined(yardstick.doubts), combined(yardstick.sizes)
+    outputs = run.rule.outputs(rom)
+    distances = run.rule.norms(outputs - run.outputs)
+    report = _with_estimates(_nothing(rom, ""), rom, run, distances)
+    doubt, size = combined(run.doubts), combined(run.sizes)
     if not _trusted(combined(distances), doubt, size):
         reason = (
             f"The reference is itself uncertain by {shown(doubt)}, with outputs of {shown(size)}. "
@@ -149,7 +149,7 @@ def error_report(rom: ReducedSystem, scenario: Scenario) -> ErrorReport:
             "nothing was checked. The estimate may miss those, and only validate measures them."
         )
         return replace(report, bound_basis=reason)
-    return _with_bounds(report, rom, yardstick, outputs, distances)
+    return _with_bounds(report, rom, run, outputs, distances)
 
 
 def _nothing(rom: ReducedSystem, reason: str) -> ErrorReport:
@@ -175,10 +175,10 @@ def _trusted(distance: float, doubt: float, size: float) -> bool:
 
 
 def _with_estimates(
-    report: ErrorReport, rom: ReducedSystem, yardstick: Yardstick, distances: Array
+    report: ErrorReport, rom: ReducedSystem, run: ReferenceRun, distances: Array
 ) -> ErrorReport:
-    distance, doubt = combined(distances), combined(yardstick.doubts)
-    estimate, name = _resolved(distance, doubt), f"the reference of order {yardstick.order}"
+    distance, doubt = combined(distances), combined(run.doubts)
+    estimate, name = _resolved(distance, doubt), f"the reference of order {run.order}"
     if estimate is None:
         basis = (
             f"The error is too small to resolve: the model is within {shown(distance)} of "
@@ -190,28 +190,28 @@ def _with_estimates(
         basis = (
             f"The distance to {name}, which by {ground} is within {shown(doubt)} of the full model."
         )
-    if yardstick.rule.sampled:
+    if run.rule.sampled:
         basis += " The models ring too long to follow, so the norms are averages of samples."
     return replace(
         report,
         estimate=estimate,
         estimate_basis=basis,
-        output_norm=combined(yardstick.sizes),
+        output_norm=combined(run.sizes),
         uncertainty=doubt,
-        output_estimates=tuple(map(_resolved, distances.tolist(), yardstick.doubts.tolist())),
-        output_norms=tuple(yardstick.sizes.tolist()),
+        output_estimates=tuple(map(_resolved, distances.tolist(), run.doubts.tolist())),
+        output_norms=tuple(run.sizes.tolist()),
     )
 
 
 def _with_bounds(
-    report: ErrorReport, rom: ReducedSystem, yardstick: Yardstick, outputs: Array, distances: Array
+    report: ErrorReport, rom: ReducedSystem, run: ReferenceRun, outputs: Array, distances: Array
 ) -> ErrorReport:
-    chain, gaps = _route(rom, yardstick, outputs, distances)
-    margin = SAMPLING_MARGIN if yardstick.rule.sampled else MEASUREMENT_MARGIN
-    rests, scales = margin * gaps + yardstick.doubts, rom.balancing.output_scales
+    chain, gaps = _route(rom, run, outputs, distances)
+    margin = SAMPLING_MARGIN if run.rule.sampled else MEASUREMENT_MARGIN
+    rests, scales = margin * gaps + run.doubts, rom.balancing.output_scales
     parts = [float(scales.max()) * part for part in chain[:3]]
     bounds = scales * sum(chain[:3]) + rests
-    trusted = map(_trusted, distances, yardstick.doubts, yardstick.sizes)
+    trusted = map(_trusted, distances, run.doubts, run.sizes)
     proof = (
         "Measured"
         if chain.orders == rom.orders
@@ -221,7 +221,7 @@ def _with_bounds(
         report,
         bound=sum(parts) + combined(rests),
         bound_basis=(
-            f"{proof} to the reference of order {yardstick.order}. The reference's own error, "
+            f"{proof} to the reference of order {run.order}. The reference's own error, "
             f"{shown(report.uncertainty)}, is inferred. Impulses are not covered."
         ),
         singular_value_part=parts[0],
@@ -235,16 +235,16 @@ def _with_bounds(
 
 
 def _route(
-    rom: ReducedSystem, yardstick: Yardstick, outputs: Array, distances: Array
+    rom: ReducedSystem, run: ReferenceRun, outputs: Array, distances: Array
 ) -> tuple[Chain, Array]:
     """Return a chain between the model and the reference, and each output's gaps at its ends."""
-    family, rule = rom.balancing, yardstick.rule
-    chain = chain_bound(family, rom.orders, yardstick.whole_run)
+    family, rule = rom.balancing, run.rule
+    chain = chain_bound(family, rom.orders, run.whole_run)
     direct = Chain(0.0, 0.0, 0.0, rom.orders), distances
     if chain.orders == rom.orders:
         return direct
-    gaps = yardstick.distances(family.realization.truncated(chain.orders))
+    gaps = run.distances(family.realization.truncated(chain.orders))
     if rom.adjusted is not None:  # the chain starts at the plain truncation
         gaps += rule.norms(rule.outputs(family.realization.truncated(rom.orders)) - outputs)
     total = family.output_scales.max() * sum(chain[:3]) + combined(gaps)
-    return (chain, gaps) if total <= USELESS * combined(yardstick.sizes + distances) else direct
+    return (chain, gaps) if total <= USELESS * combined(run.sizes + distances) else direct

@@ -55,7 +55,8 @@ def _measured(
     reference: Reference, timeline: Timeline, sizes: Array, drives: Array, rounding: float
 ) -> Array:
     """Apply each channel's error to its gain, or to the output where that has grown larger."""
-    drives = np.append(drives, 1.0)[: reference.errors.shape[1]]  # an initial state has size 1
+    # The gain of an initial state is a root mean square, as if it were an input of constant size.
+    drives = np.append(drives, math.sqrt(timeline.span))[: reference.errors.shape[1]]
     acting = drives > 0
     discount = _exp(reference.shift * timeline.span)
     errors = SAFETY * discount * reference.errors[:, acting] + rounding

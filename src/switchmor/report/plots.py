@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from switchmor.analysis.norms import combined
-from switchmor.analysis.yardstick import RESOLUTION, Yardstick
+from switchmor.analysis.reference_run import RESOLUTION, ReferenceRun
 from switchmor.errors import InvalidValueError
 from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
@@ -123,14 +123,14 @@ def _errors(
     rom: ReducedSystem, candidates: list[Realization], scenario: Scenario
 ) -> tuple[list[float], float]:
     """Return the relative error of each model, and the least that can be resolved."""
-    yardstick = Yardstick.of(rom, scenario)
-    if not (size := combined(yardstick.sizes)):
+    run = ReferenceRun.of(rom, scenario)
+    if not (size := combined(run.sizes)):
         raise InvalidValueError(
             "The outputs are zero in this scenario, so there is no relative error. "
             "Give an input that reaches them."
         )
-    errors = [combined(yardstick.distances(model)) / size for model in candidates]
-    return errors, RESOLUTION * combined(yardstick.doubts) / size
+    errors = [combined(run.distances(model)) / size for model in candidates]
+    return errors, RESOLUTION * combined(run.doubts) / size
 
 
 def _groups(response: Response) -> list[list[int]]:

@@ -19,12 +19,12 @@ from switchmor.simulation.scenario import Scenario
 RESOLUTION = 2.0
 
 
-class NoYardstickError(InvalidValueError):
+class NoReferenceError(InvalidValueError):
     """The reference cannot stand in for the full model in this scenario."""
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class ReferenceRun:
     """The reference's `outputs` at the nodes of `rule`, with the norm and uncertainty of each."""
 
     rule: Rule
@@ -35,17 +35,17 @@ class Yardstick:
     order: int
 
     @classmethod
-    def of(cls, rom: ReducedSystem, scenario: Scenario) -> "Yardstick":
-        """Run the reference of a model, or raise a `NoYardstickError` with the reason."""
+    def of(cls, rom: ReducedSystem, scenario: Scenario) -> "ReferenceRun":
+        """Run the reference of a model, or raise a `NoReferenceError` with the reason."""
         reference, start = rom.reference, scenario.timeline.start
         if reference is None:
-            raise NoYardstickError(
+            raise NoReferenceError(
                 "The model has no reference, and its singular values alone bound nothing. "
                 "Compare it with the full model by validate."
             )
         model = reference.realization
         if reason := unchecked(rom, model, scenario.timeline):
-            raise NoYardstickError(reason)
+            raise NoReferenceError(reason)
         rule = Rule(scenario, [rom.realization, model])
         whole = (
             Rule(scenario, [rom.realization, model], start) if start < scenario.time[0] else rule
@@ -56,11 +56,11 @@ class Yardstick:
                 reference, whole, outputs if whole is rule else whole.outputs(model)
             )
         except NumericalError:
-            raise NoYardstickError(
+            raise NoReferenceError(
                 "The reference overflows in this scenario: the full model may be unstable."
             ) from None
         if not math.isfinite(combined(doubts)):
-            raise NoYardstickError(
+            raise NoReferenceError(
                 "The reference is spoilt: it failed a check, or grows faster than its Gramians "
                 "allow. Compare the model with the full one by validate."
             )
