@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from switchmor.analysis.arguments import switching_signal
-from switchmor.analysis.arrival import output_sizes
+from switchmor.analysis.arrival import ARRIVED, output_sizes
 from switchmor.analysis.estimate import ErrorReport, error_report
 from switchmor.analysis.norms import Rule, combined, finite, relative
 from switchmor.analysis.scenarios import Plan
@@ -113,8 +113,11 @@ def compare(
     errors = rule.norms(rule.outputs(rom) - exact)
     arrived, sizes = output_sizes(rom, rule, exact)
     shares = np.array(list(map(relative, errors, sizes)))
-    together = relative(combined(errors[arrived]), combined(sizes[arrived]))
-    error = combined(errors)
+    error, size = combined(errors), rule.norm(exact)
+    share = relative(error, size)
+    if size < ARRIVED * combined(sizes):  # the outputs that would dominate are still missing
+        share = relative(combined(errors[arrived]), combined(sizes[arrived]))
+        share = float(shares[~arrived].max(initial=share))
     report = error_report(rom, scenario)
     if report.bound is not None and error > report.bound + SIMULATION_ERROR * combined(sizes):
         warn(
@@ -128,7 +131,7 @@ def compare(
         full=full,
         reduced=reduced,
         error=error,
-        relative_error=float(shares[~arrived].max(initial=together)),
+        relative_error=share,
         impulse_error=impulse_error,
         relative_impulse_error=relative(impulse_error, impulse_size),
         report=report,
