@@ -11,7 +11,7 @@ from switchmor.arrays import Array, Sparse
 from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.offsets import leading_form
 from switchmor.decoupling.resolvent import Resolvent
-from switchmor.linalg.factorization import SparseLU
+from switchmor.linalg.factorization import NEGLIGIBLE, SparseLU
 from switchmor.linalg.ordering import PairedOrdering
 from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.uncertain import Uncertain
@@ -127,10 +127,10 @@ class Pencil:
         """Return ``Phi_e block`` with its rounding error, for each power e."""
         return self._shared.resolvent.coefficients(powers, block, self._is_transposed)
 
-    def solve(self, shift: complex, block: Array) -> Array:
+    def solve(self, shift: complex, block: Array, negligible: float = NEGLIGIBLE) -> Array:
         """Return ``(shift E - A)^-1 block``, and keep the factorization for the next call."""
         shift = shift if shift.imag else shift.real
-        return self._shared.factorization(shift).solve(block, self._is_transposed)
+        return self._shared.factorization(shift).solve(block, self._is_transposed, negligible)
 
     def release(self) -> None:
         """Free the shifted factorizations."""

@@ -10,13 +10,13 @@ from switchmor.arrays import Array, Sparse
 from switchmor.linalg.ordering import PairedOrdering
 from switchmor.linalg.scaling import equilibration, scaled
 
-# A solution that decays along a chain would fill with subnormal numbers, which are slow. This
-# much, relative to the right-hand side, is added to hold it above them.
-FLOOR = 1e-120
-
-# Entries below this, relative to their column, are set to zero. It lies far below rounding in any
-# units, and keeps a local response sparse.
+# Entries below this, relative to their column, are set to zero. It lies far below rounding in
+# physical units, and keeps a local response sparse.
 NEGLIGIBLE = 1e-60
+
+# A solution that decays along a chain would fill with subnormal numbers, which are slow. This
+# share of what is negligible is added to the right-hand side, to hold it above them.
+FLOOR = 1e-60
 
 # A diagonal pivot is accepted down to this share of its column, which keeps the fill as planned.
 DIAGONAL_PIVOT_THRESHOLD = 0.01
@@ -62,20 +62,21 @@ class SparseLU:
         """The number of stored entries."""
         return int(self._factors.nnz)
 
-    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+    def solve(self, rhs: Array, transposed: bool = False, negligible: float = NEGLIGIBLE) -> Array:
         """Solve with the matrix or its plain transpose, for a vector or a block."""
         if np.iscomplexobj(rhs) and self._dtype.kind != "c":
-            return self.solve(rhs.real, transposed) + 1j * self.solve(rhs.imag, transposed)
+            real, imaginary = (self.solve(x, transposed, negligible) for x in (rhs.real, rhs.imag))
+            return real + 1j * imaginary
         transposed = transposed and not self._symmetric  # SuperLU takes twice as long for it
         before, after = (self._columns, self._rows) if transposed else (self._rows, self._columns)
         block = np.multiply(
             rhs.reshape(len(rhs), -1), before[:, None], order="F", dtype=self._dtype
         )
-        block += FLOOR * abs(block).max(axis=0)
+        block += FLOOR * negligible * abs(block).max(axis=0)
         block = self._factors.solve(_permuted(block, self._order), "T" if transposed else "N")
         block = _permuted(block, self._places)
         magnitude = abs(block)
-        block[magnitude < NEGLIGIBLE * magnitude.max(axis=0)] = 0
+        block[magnitude < negligible * magnitude.max(axis=0)] = 0
         block *= after[:, None]
         return block.reshape(rhs.shape)
 

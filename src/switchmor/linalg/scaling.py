@@ -38,7 +38,7 @@ def equilibration(matrix: Sparse) -> tuple[Array, Array]:
         previous, columns = columns, reciprocal(magnitude.T @ rows)
         if np.all(abs(columns - previous) <= 0.05 * columns):
             break
-    return _powers_of_two(rows), _powers_of_two(columns)
+    return powers_of_two(rows), powers_of_two(columns)
 
 
 def converged_equilibration(matrix: Sparse) -> tuple[Array, Array]:
@@ -66,10 +66,11 @@ def converged_equilibration(matrix: Sparse) -> tuple[Array, Array]:
         x += length * step
         if change < 0.3:
             break
-    return _powers_of_two(np.exp(x[:n])), _powers_of_two(np.exp(x[n:]))
+    return powers_of_two(np.exp(x[:n])), powers_of_two(np.exp(x[n:]))
 
 
-def _powers_of_two(values: Array) -> Array:
+def powers_of_two(values: Array) -> Array:
+    """Return the power of 2 at or below each value, a factor that causes no rounding."""
     return np.ldexp(0.5, np.frexp(values)[1])
 
 

@@ -11,7 +11,7 @@ import scipy.linalg
 from scipy.linalg.lapack import dtrsen
 
 from switchmor.arrays import EPS, Array
-from switchmor.decoupling.pencil import Pencil
+from switchmor.simulation.frame import Frame
 
 # The most blocks and vectors of a space. Beyond, two shorter steps cost less than one long one.
 MAX_BLOCKS = 56
@@ -28,17 +28,17 @@ INSTANT = 1e-9
 
 
 class KrylovSpace:
-    """An orthonormal basis V, in the pencil's metric, that grows by one block at a time.
+    """An orthonormal basis V, in the frame's inner product, that grows by one block at a time.
 
     The first `known` vectors have their images under K in the basis: ``K V[:known] = V H``.
     """
 
-    def __init__(self, pencil: Pencil, shift: float, start: Array) -> None:
-        self.pencil, self.shift = pencil, shift
-        self._gram = (pencil.metric.T.T @ pencil.E).tocsr()
+    def __init__(self, frame: Frame, shift: float, start: Array) -> None:
+        self.frame, self.shift = frame, shift
+        self._gram = frame.gram
         self.most_blocks = max(min(MAX_BLOCKS, MAX_VECTORS // start.shape[1]), 12)
         rows = (self.most_blocks + 1) * start.shape[1]
-        self.V = np.empty((rows, pencil.size))  # one vector in each row
+        self.V = np.empty((rows, len(start)))  # one vector in each row
         self.H = np.zeros((rows, rows))
         self.size = self.known = 0
         self.levels: list[int] = []  # the value of `known` after each extension
@@ -53,13 +53,24 @@ class KrylovSpace:
         """Apply K to the newest block, and add what is new in the result."""
         block = slice(self.known, self.size)
         self.known = self.size
-        images = self.shift * self.pencil.solve(self.shift, self.pencil.E @ self.V[block].T)
+        images = self.shift * self.frame.solve(self.shift, self.frame.E @ self.V[block].T)
         self.H[:, block] = self._absorb(images)
         self.levels.append(self.known)
 
     def absorbing(self) -> Array:
         """Return the projection of K. It damps whatever leaves the space, rightly or not."""
         return self.H[: self.known, : self.known]
+
+    def growth(self) -> float:
+        """Return the highest rate at which a state of the space gains in norm, or 0 if none does.
+
+        The mode dissipates exactly if ``2 K - I`` contracts.
+        """
+        images = 2 * self.H[: self.size, : self.known] - np.eye(self.size, self.known)
+        if not np.isfinite(images).all():
+            return math.inf
+        stretch = np.linalg.norm(images, 2) if self.known else 0.0
+        return max(float(stretch) - 1, 0.0) * self.shift / 2
 
     def reflecting(self, level: int) -> Array:
         """Return the K that goes with the projection of A, on the space of an earlier level.
@@ -69,7 +80,7 @@ class KrylovSpace:
         """
         k, end = self.levels[level], [*self.levels, self.size][level % len(self.levels) + 1]
         H, leak = self.H[:k, :k], self.H[k:end, :k]
-        W = self.V[:k] @ (self.pencil.metric.T.T @ (self.pencil.A @ self.V[k:end].T))
+        W = self.V[:k] @ (self.frame.T.T @ (self.frame.A @ self.V[k:end].T))
         return H - H @ W @ np.linalg.solve(self.shift * np.eye(end - k) + leak @ W, leak)
 
     def _absorb(self, block: Array) -> Array:
@@ -78,9 +89,9 @@ class KrylovSpace:
         rows = np.ascontiguousarray(block.T) / np.where(peaks > 0, peaks, 1)[:, None]
         old, new, rows = self._orthonormalized(rows, DEFLATION)
         # Rounding leaves the slow states, and the recurrence would amplify that.
-        rows = np.ascontiguousarray(self.pencil.project(rows.T).T) if len(rows) else rows
+        rows = np.ascontiguousarray(self.frame.project(rows.T).T) if len(rows) else rows
         correction, again, rows = self._orthonormalized(rows, SECOND_DEFLATION)
-        rows = rows[: self.pencil.dynamic_order - self.size]
+        rows = rows[: self.frame.dynamic_order - self.size]
 
         coordinates = np.zeros((len(self.V), block.shape[1]))
         self.size += len(rows)

@@ -35,7 +35,9 @@ class ExponentialFlow:
     def __init__(self, A: Array, B: Array, readout: Array, terms: Array, longest: float) -> None:
         r = self.order = len(A)
         self._channels, self._derivatives = np.nonzero(terms)
-        norm = np.abs(dgebal(A, scale=1)[0]).sum(axis=0).max() if r else 0.0
+        balanced, self._scale = balancing(A)
+        norm = self.rate = float(np.abs(balanced).sum(axis=0).max(initial=0))
+        self._cancellations: dict[int, float] = {}
         top = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
         levels = max(math.frexp(norm * top)[1], 0)
         self._step = math.ldexp(top, -levels)
@@ -63,6 +65,28 @@ class ExponentialFlow:
 
     def sweep(self, batch: Batch) -> "ExponentialSweep":
         return ExponentialSweep(self, batch)
+
+    def cancellation(self, horizon: float) -> float:
+        """Return how far the terms exceed the result as ``exp(A t)`` is squared, up to a time.
+
+        It is about 1 for a normal matrix, whether that decays or grows. Otherwise it is the height
+        of the transient growth, and the flow's relative error is about its square times rounding.
+        """
+        levels = max(math.frexp(min(horizon / self._step, 1e300))[1], 1)
+        if levels not in self._cancellations:
+            r = self.order
+            table = [D[:r, :r] for D in self._table] or [self._state_series[1:, :, :r].sum(axis=0)]
+            while len(table) < levels:
+                table.append(2 * table[-1] + table[-1] @ table[-1])
+            squares = np.array(table)
+            squares *= self._scale / self._scale[:, None]
+            squares += np.eye(r)
+            squares *= squares
+            sums = squares.sum(axis=2, keepdims=True)
+            ratios = (squares[:-1] @ sums[:-1]) / (1 + sums[1:])
+            worst = np.nan_to_num(ratios.max(initial=1), nan=np.inf)
+            self._cancellations[levels] = math.sqrt(worst)
+        return self._cancellations[levels]
 
     def augmented(self, batch: Batch) -> Array:
         """Return w at the start of each piece, with z at zero."""
@@ -118,6 +142,14 @@ class ExponentialFlow:
         return [(self._table[k], digits[k]) for k in digits.any(axis=1).nonzero()[0]]
 
 
+def balancing(A: Array) -> tuple[Array, Array]:
+    """Return ``A`` with rows and columns of like norms, and the unit of each state in that form."""
+    if not len(A):
+        return A, np.ones(0)
+    balanced, _, _, scale, _ = dgebal(A, scale=1)
+    return balanced, scale
+
+
 def shared_flow(
     A: Array, B: Array, readout: Array, terms: Array, longest: float
 ) -> ExponentialFlow:
@@ -151,7 +183,7 @@ class ExponentialSweep:
     def __init__(self, flow: ExponentialFlow, batch: Batch) -> None:
         self._flow, self._batch = flow, batch
         self._w = flow.augmented(batch)
-        self._entered = self._w[:, : flow.order]
+        self.entered = self._w[:, : flow.order]  # z at the start of each piece
         # Durations that repeat are differences of rounded times, and so take few distinct values.
         durations = np.unique(batch.durations)
         kinds = durations.searchsorted(batch.durations)
@@ -165,13 +197,13 @@ class ExponentialSweep:
             )
         )
         self._transitions = [matrices.get(kind) for kind in kinds.tolist()]
-        self._forced = np.zeros_like(self._entered)
+        self._forced = np.zeros_like(self.entered)
         chosen = worthwhile[kinds]
         self._forced[chosen] = flow.states(self._w[chosen], batch.durations[chosen])
 
     def advance(self, z: Array, first: int, last: int) -> Array:
         for k in range(first, last):
-            self._entered[k] = z
+            self.entered[k] = z
             transition = self._transitions[k]
             if transition is None:
                 z = self._flow.states(self._w[k : k + 1], self._batch.durations[k : k + 1])[0]

@@ -8,6 +8,9 @@ import numpy as np
 from switchmor.arrays import Array
 from switchmor.model.chebyshev import shifted
 
+# An output is read from the state with about this relative error, however small it is itself.
+READING_NOISE = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -57,6 +60,18 @@ class Batch:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """What a run asks of the flow of one mode."""
+
+    terms: Array  # (m, degree + 1): which derivatives of which input are ever not zero
+    longest: float  # the duration of the mode's longest piece
+    horizon: float  # the time that the run spends in the mode
+    states: bool  # whether the states are read after the outputs
+    precise: bool  # whether to take the costlier way that loses fewer digits
+    disturbed: bool  # whether to round differently, so that the difference shows the error
+
+
 class Sweep(Protocol):
     """One passage through a batch, whose pieces must each be advanced over once and in order."""
 
@@ -68,7 +83,18 @@ class Sweep(Protocol):
 
 
 class Flow(Protocol):
-    """The propagator of one mode."""
+    """The propagator of one mode, for one run."""
+
+    @property
+    def extents(self) -> Array:
+        """For each output, the most that states as large as those of the run could put into it.
+
+        Only a disturbed flow need keep track of this.
+        """
+
+    @property
+    def doubt(self) -> float:
+        """A cheap and pessimistic guess at the relative error that rounding has caused."""
 
     def sweep(self, batch: Batch) -> Sweep:
         """Prepare the passage through a batch."""

@@ -11,10 +11,11 @@ from switchmor.errors import InvalidValueError
 from switchmor.model.checks import positive_number, real_array
 from switchmor.model.realization import Jump
 from switchmor.model.system import SwitchedSystem
-from switchmor.simulation.exponential import ExponentialFlow
-from switchmor.simulation.flow import Flow
+from switchmor.simulation.dense import DenseFlow
+from switchmor.simulation.dense_mode import SlowMode
+from switchmor.simulation.flow import Demand, Flow
 from switchmor.simulation.impulses import IMPULSE_NOISE, derivative_counts
-from switchmor.simulation.krylov import STEP_TOLERANCE, KrylovFlow
+from switchmor.simulation.krylov import KrylovFlow
 from switchmor.simulation.plant import Plant
 from switchmor.simulation.progress import Reporter
 
@@ -24,6 +25,9 @@ DENSE_STATES = 300
 # A dense flow keeps some fifty matrices. This limit on n^2, summed over the modes, holds them
 # to two gigabytes.
 DENSE_ENTRIES = 4_000_000
+
+# Up to this many states, the precise dense flow takes no more than some seconds to set up.
+PRECISE_STATES = 1000
 
 
 class FullPlant(Plant):
@@ -37,14 +41,14 @@ class FullPlant(Plant):
         progress: Progress | None = None,
     ) -> None:
         self.x0 = system.initial_state if x0 is None else real_array(x0, "x0").ravel()
-        self.tolerance = (
-            STEP_TOLERANCE if tolerance is None else positive_number(tolerance, "tolerance")
-        )
+        if tolerance is not None:
+            self.tolerance = positive_number(tolerance, "tolerance")
         self.report = Reporter(progress)
         self.decoupled = DecoupledSystem.of(system)
         self.orders = tuple(mode.size for mode in system.modes)
         self._fits_densely = sum(size**2 for size in self.orders) <= DENSE_ENTRIES
         self._jumps: dict[tuple[int, int], Jump] = {}
+        self._dense: dict[int, SlowMode] = {}
 
     def feedthrough(self, mode: int) -> Array:
         return self.decoupled.modes[mode].feedthrough
@@ -81,19 +85,21 @@ class FullPlant(Plant):
             )
         return self._jumps[source, target]
 
-    def flow(self, mode: int, terms: Array, longest: float, states: bool) -> Flow:
-        if states:
+    def flow(self, mode: int, demand: Demand) -> Flow:
+        if demand.states:
             raise InvalidValueError("States are recorded only for reduced models.")
         decoupled = self.decoupled.modes[mode]
-        pencil = decoupled.pencil
 
         def dense() -> Flow:
-            A = pencil.slow_solve(pencil.A @ pencil.project(np.eye(pencil.size)))
-            B = pencil.slow_solve(decoupled.B_slow)
-            return ExponentialFlow(A, B, decoupled.C_slow, terms, longest)
+            if mode not in self._dense:
+                self._dense[mode] = SlowMode(decoupled)
+            return DenseFlow(self._dense[mode], demand)
 
-        if not self._fits_densely:
-            return KrylovFlow(decoupled, self.tolerance, self.report, None)
-        if pencil.size > DENSE_STATES:
-            return KrylovFlow(decoupled, self.tolerance, self.report, dense)
-        return dense()
+        size = self.orders[mode]
+        if demand.precise or not size or (self._fits_densely and size <= DENSE_STATES):
+            return dense()
+        handover = dense if self._fits_densely else None
+        return KrylovFlow(decoupled, demand, self.tolerance, self.report, handover)
+
+    def sharpens(self, mode: int) -> bool:
+        return self._fits_densely and self.orders[mode] <= PRECISE_STATES

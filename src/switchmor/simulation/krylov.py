@@ -7,26 +7,28 @@ a smaller model of another kind agrees; if that takes too many vectors, the step
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from switchmor.arrays import EPS, Array
-from switchmor.decoupling.pencil import Pencil
 from switchmor.decoupling.system import DecoupledMode
-from switchmor.errors import NumericalError, warn
+from switchmor.errors import NumericalError
 from switchmor.linalg.factorization import SingularMatrixError
-from switchmor.simulation.flow import Batch, Flow
+from switchmor.simulation.arnoldi import KrylovSpace
+from switchmor.simulation.flow import Batch, Demand, Flow
+from switchmor.simulation.frame import Frame, frames
 from switchmor.simulation.krylov_step import KrylovStep
 from switchmor.simulation.progress import Reporter
-
-# The estimate is that of the smaller model, so thousands of such steps still stay within 1e-8.
-STEP_TOLERANCE = 1e-10
 
 # An error below this that more vectors do not lessen is rounding, and no shorter step would help.
 STAGNATION_CEILING = 1e-7
 
-# Such an error is reported when it is this many times the tolerance.
-STAGNATION_WARNING = 30
+# Errors that can grow by no more than e to this power are left to the checks of the single steps.
+HARMLESS_GROWTH = 2.0
+
+# This many blocks, from a random state, show whether a mode dissipates in a frame.
+TRIAL_BLOCKS = 12
 
 # A state beyond this would overflow in the next step's arithmetic.
 LARGEST_STATE = 1e250
@@ -51,16 +53,63 @@ class KrylovFlow:
     def __init__(
         self,
         mode: DecoupledMode,
+        demand: Demand,
         tolerance: float,
         report: Reporter,
         dense: Callable[[], Flow] | None,
     ) -> None:
-        self._mode, self._report, self._make_dense = mode, report, dense
+        self._mode, self._demand, self._report, self._make_dense = mode, demand, report, dense
         self._tolerance = max(tolerance, 1e3 * EPS)
-        self._oscillates = not _self_adjoint(mode.pencil)
         self._dense: Flow | None = None
-        self._reach, self._blocks, self._steps, self._warned = math.inf, 6, 0, False
+        self._reach, self._blocks, self._steps = math.inf, 6, 0
         self._peaks = np.zeros(len(mode.C))
+        self._extents = np.zeros(len(mode.C))
+        self._growth = 0.0  # the logarithm of the factor by which errors may have grown
+        self._missed = 0.0  # the largest error at which a step has stagnated
+
+    @property
+    def doubt(self) -> float:
+        if self._growth > HARMLESS_GROWTH:
+            return math.inf
+        solves = SHIFT_TIMES_LENGTH * self._frame.defect if self._steps else 0.0
+        return max(self._missed, solves, self._dense.doubt if self._dense else 0.0)
+
+    @property
+    def extents(self) -> Array:
+        return np.maximum(self._extents, self._dense.extents if self._dense else 0)
+
+    @cached_property
+    def _slowest(self) -> float:
+        """The rate of the whole run, as a number that is no model's pole."""
+        return math.pi / 3 / self._demand.horizon
+
+    @cached_property
+    def _frame(self) -> Frame:
+        """The first frame in which the mode dissipates, or else the one in which it gains least."""
+        accuracy = self._tolerance / SHIFT_TIMES_LENGTH / 4
+        tried = []
+        for frame in frames(self._mode, self._slowest, accuracy):
+            gain = self._gain(frame)
+            if gain * self._demand.horizon <= HARMLESS_GROWTH:
+                return frame
+            tried.append((gain, frame))
+        return min(tried, key=lambda pair: pair[0])[1]
+
+    def _gain(self, frame: Frame) -> float:
+        try:
+            space = KrylovSpace(frame, self._shift(self._demand.longest), frame.random_states(1))
+            while len(space.levels) < TRIAL_BLOCKS and not space.invariant:
+                space.extend()
+        except SingularMatrixError:
+            return math.inf
+        return space.growth()
+
+    def _shift(self, length: float) -> float:
+        """A disturbed flow takes the odd powers of two, and so shares no factorization."""
+        shift = 4.0 ** math.ceil(math.log(SHIFT_TIMES_LENGTH / length, 4))
+        if self._demand.disturbed:
+            return shift * (2 if shift * length < 2 * SHIFT_TIMES_LENGTH else 0.5)
+        return shift
 
     def sweep(self, batch: Batch) -> "KrylovSweep":
         return KrylovSweep(self, batch)
@@ -95,7 +144,7 @@ class KrylovFlow:
             reach = max(reach, fitting)
             if not outputs:  # the next stretch will open with similar transients
                 self._reach = reach
-            z = step.state
+            z = self._frame.units * step.state
             outputs.append(step.outputs[:-1])
             if tail is None:
                 return z, outputs
@@ -109,9 +158,9 @@ class KrylovFlow:
     def _step(self, z: Array, batch: Batch, length: float) -> tuple[KrylovStep | None, float]:
         """Return a step unless it is too long, and a length that is likely to fit."""
         self._steps += 1
-        shift = 4.0 ** math.ceil(math.log(SHIFT_TIMES_LENGTH / length, 4))
+        frame = self._frame
         try:
-            step = KrylovStep(self._mode, z, batch, shift, self._oscillates)
+            step = KrylovStep(frame, z / frame.units, batch, self._shift(length), self._slowest)
             limit = step.space.most_blocks
             blocks, history = min(self._blocks, limit), []
             while True:
@@ -128,28 +177,16 @@ class KrylovFlow:
         spare = error < 0.01 and len(history) == 1
         self._blocks = min(max(blocks - spare * max(blocks // 8, 1), 4), limit * 4 // 5)
         self._peaks = np.maximum(self._peaks, np.abs(step.outputs).max(axis=0))
+        self._extents = np.maximum(self._extents, step.extents)
+        self._growth += step.space.growth() * length
+        self._missed = max(self._missed, error * self._tolerance if error > 1 else 0.0)
         effort = len(step.space.levels) / limit
         return step, length * (4 if effort < 0.3 else 2 if effort < 0.55 or error > 1 else 1)
 
     def _stagnant(self, history: list[float]) -> bool:
         """Whether errors over the tolerance have settled where rounding could hold them."""
-        reached = history[-1] * self._tolerance
-        if len(history) < 2 or reached > STAGNATION_CEILING or history[-1] < 0.7 * history[-2]:
-            return False
-        if history[-1] > STAGNATION_WARNING and not self._warned:
-            self._warned = True
-            warn(
-                f"In mode {self._mode.name!r}, the relative error of a step settled at "
-                f"{reached:.0e}, above the tolerance of {self._tolerance:.0e}."
-            )
-        return True
-
-
-def _self_adjoint(pencil: Pencil) -> bool:
-    """Whether the slow part is self-adjoint in the metric, so that all its poles are real."""
-    X = pencil.random_states(np.random.default_rng(0), 4)
-    form = pencil.metric.test(X).T @ (pencil.A @ X)
-    return bool(np.abs(form - form.T).max() <= 1e3 * EPS * np.abs(form).max())
+        low = history[-1] * self._tolerance <= STAGNATION_CEILING
+        return low and len(history) > 1 and history[-1] >= 0.7 * history[-2]
 
 
 class KrylovSweep:

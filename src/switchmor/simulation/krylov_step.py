@@ -5,14 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from switchmor.arrays import EPS, Array
-from switchmor.decoupling.system import DecoupledMode
 from switchmor.model.chebyshev import shifted, up_to_last
 from switchmor.simulation.arnoldi import KrylovSpace, graded_inverse
 from switchmor.simulation.exponential import ExponentialFlow
-from switchmor.simulation.flow import Batch
-
-# An output is read from the state with about this relative error, however small it is itself.
-READING_NOISE = 1e-13
+from switchmor.simulation.flow import READING_NOISE, Batch
+from switchmor.simulation.frame import Frame
 
 # An oscillation too fast for a step can pass for a stiff pole that has died out. It shows in the
 # transient after the start or a kink, which is therefore checked too, this much more loosely.
@@ -22,22 +19,22 @@ TRANSIENT_SLACK = 10.0
 class KrylovStep:
     """The response over a batch of consecutive pieces, from a space that can be made larger.
 
-    After `refine`, `outputs` holds a row for each sample and one for the end.
+    After `refine`, `outputs` holds a row for each sample and one for the end, and `extents` the
+    most that the state could put into each output.
     """
 
-    def __init__(
-        self, mode: DecoupledMode, z: Array, batch: Batch, shift: float, oscillates: bool
-    ) -> None:
-        self._C, self._oscillates = mode.C_slow, oscillates
-        forces, batch = _input_directions(mode.B_slow, batch)
-        G = mode.pencil.solve(shift, forces) if forces.size else forces
-        self.space = KrylovSpace(mode.pencil, shift, np.column_stack([z, G]))
+    def __init__(self, frame: Frame, z: Array, batch: Batch, shift: float, slowest: float) -> None:
+        forces, batch = _input_directions(frame.B, batch)
+        frame.admit(z, forces, (slowest, shift))
+        self._C, self._oscillates = frame.C, not frame.self_adjoint
+        G = frame.solve(shift, forces) if forces.size else forces
+        self.space = KrylovSpace(frame, shift, np.column_stack([z, G]))
         # The end counts as a sample, since those of the next step depend on it.
         piece = np.append(batch.piece, len(batch.durations) - 1)
         self._batch = replace(
             batch, piece=piece, offset=np.append(batch.offset, batch.durations[-1])
         )
-        self._probes = _probes(batch, oscillates)
+        self._probes = _probes(batch, self._oscillates)
         starts = np.cumsum(batch.durations) - batch.durations
         self.check_times = np.append(
             starts[piece] + self._batch.offset, starts[self._probes[0]] + self._probes[1]
@@ -58,14 +55,15 @@ class KrylovStep:
             space.extend()
         readout = self._C @ space.V[: space.known].T
         self._states, self.outputs = states, outputs = self._respond(space.absorbing(), readout)
+        tiny = np.finfo(float).tiny
+        size = max(np.abs(states).max(initial=0), abs(space.start[0, 0]), tiny / tolerance)
+        self.extents = size * np.linalg.norm(readout, axis=1)
         if space.invariant:
             return np.full(len(self.check_times), 0 if np.isfinite(states).all() else np.inf)
 
         other_states, other_outputs = self._respond(space.reflecting(-2), readout)
-        tiny = np.finfo(float).tiny
-        size = max(np.abs(states).max(), abs(space.start[0, 0]), tiny / tolerance)
         allowed = tolerance * np.maximum(peaks, np.abs(outputs).max(axis=0))
-        allowed += READING_NOISE * size * np.linalg.norm(readout, axis=1) + tiny
+        allowed += READING_NOISE * self.extents + tiny
         drift = states.copy()
         drift[:, : other_states.shape[1]] -= other_states
         drift[:-1] /= TRANSIENT_SLACK if self._oscillates else np.inf

@@ -2,18 +2,21 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from switchmor.arrays import Array
 from switchmor.model.realization import Jump, Realization
-from switchmor.simulation.exponential import shared_flow
-from switchmor.simulation.flow import Flow
+from switchmor.simulation.dense import DenseFlow
+from switchmor.simulation.dense_mode import DenseMode
+from switchmor.simulation.flow import Demand, Flow
+
+# The error allowed in an output, relative to its largest value.
+TOLERANCE = 1e-10
 
 
 class Plant(ABC):
     """A switched system as the driver sees it."""
 
     orders: tuple[int, ...]
+    tolerance = TOLERANCE
 
     @abstractmethod
     def feedthrough(self, mode: int) -> Array:
@@ -28,8 +31,12 @@ class Plant(ABC):
         """Return what a switch does. Its `state` need only be able to multiply a vector."""
 
     @abstractmethod
-    def flow(self, mode: int, terms: Array, longest: float, states: bool) -> Flow:
+    def flow(self, mode: int, demand: Demand) -> Flow:
         """Return a mode's propagator, which reads the outputs and, if asked, the states too."""
+
+    def sharpens(self, mode: int) -> bool:
+        """Whether a mode has a precise flow besides its ordinary one."""
+        return True
 
 
 class SmallPlant(Plant):
@@ -38,6 +45,7 @@ class SmallPlant(Plant):
     def __init__(self, realization: Realization) -> None:
         self.realization = realization
         self.orders = realization.orders
+        self._dense: dict[int, DenseMode] = {}
 
     def feedthrough(self, mode: int) -> Array:
         return self.realization.modes[mode].feedthrough
@@ -49,7 +57,8 @@ class SmallPlant(Plant):
     def jump(self, source: int, target: int) -> Jump:
         return self.realization.jumps[source, target]
 
-    def flow(self, mode: int, terms: Array, longest: float, states: bool) -> Flow:
-        small = self.realization.modes[mode]
-        readout = np.vstack([small.C, np.eye(small.order)]) if states else small.C
-        return shared_flow(small.A, small.B, readout, terms, longest)
+    def flow(self, mode: int, demand: Demand) -> Flow:
+        if mode not in self._dense:
+            small = self.realization.modes[mode]
+            self._dense[mode] = DenseMode(small.A, small.B, small.C)
+        return DenseFlow(self._dense[mode], demand)

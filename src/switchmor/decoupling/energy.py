@@ -1,0 +1,157 @@
+"""The stored energy of each mode, found from its matrices in any ordering and scaling.
+
+The energy is ``x^T T^T E x``. Projecting with the test vectors ``T x`` keeps whatever dissipates
+dissipative. For a circuit or a thermal model T is diagonal. For a structure with
+``E = diag(I, M)`` the energy is ``diag(K, M)``, so T holds the stiffness.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import (
+    breadth_first_order,
+    connected_components,
+    min_weight_full_bipartite_matching,
+)
+
+from switchmor.arrays import EPS, Array, Sparse
+from switchmor.decoupling.metric import Metric, natural_metrics
+from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.definite import is_definite, is_symmetric
+from switchmor.linalg.scaling import row_maxima, scaled
+
+# A stiffness that rounding its diagonal by this share would make singular admits rigid motion.
+RIGID = 20 * EPS
+
+# Such a stiffness is lifted by the mass, times the first of these shares of its typical ratio to
+# the mass that makes it definite. The first lies well above rounding; the others serve if it buckles.
+LIFTS = (1e-10, 1e-5, 1.0)
+
+
+def energies(pencils: Sequence[Pencil]) -> list[Metric]:
+    """Return the energy of each pencil. Those with one E get one energy, if it suits them all."""
+    found: dict[Pencil, Metric] = {}
+    for pencil in pencils:
+        if pencil not in found:
+            E = pencil.E
+            alike = [p for p in dict.fromkeys(pencils) if _equal(p.E, E)]
+            tests = _tests(E, [p.A for p in alike])
+            metrics = {id(T): Metric(E, T, pencil.metric.weights) for T in tests}
+            found |= {p: metrics[id(T)] for p, T in zip(alike, tests, strict=True)}
+    return [found[pencil] for pencil in pencils]
+
+
+def _tests(E: Sparse, flows: Sequence[Sparse]) -> list[Sparse]:
+    """Return T for each of the matrices A that go with one E."""
+    rows = _paired_rows(E)
+    E, flows = E[rows], [A[rows] for A in flows]
+    tests = [_structure(E, A) for A in flows]
+    if any(T is None for T in tests):
+        plain = _as_written(E, flows)
+        if plain is None:
+            plain = natural_metrics(E, sp.csr_array(sum(map(abs, flows))))[0].T
+        tests = [plain if T is None else T for T in tests]
+    unpaired = [sp.csr_array(T)[np.argsort(rows)] for T in tests]
+    return [unpaired[0] if _equal(T, unpaired[0]) else T for T in unpaired]
+
+
+def _paired_rows(E: Sparse) -> Array:
+    """Return for each state the equation that belongs to it.
+
+    The diagonal of a definite matrix has the largest product of all its matchings, in any scaling.
+    """
+    equations, states = np.flatnonzero(row_maxima(E)), np.flatnonzero(row_maxima(E.T))
+    rows, diagonal = np.arange(E.shape[0]), abs(E.diagonal())
+    crossed = sp.coo_array(E.multiply(E.T))
+    in_place = crossed.nnz == E.nnz and np.all(
+        abs(crossed.data) <= (1 + 1e-6) * diagonal[crossed.row] * diagonal[crossed.col]
+    )
+    if in_place or len(equations) != len(states):
+        return rows
+    costs = sp.csr_array(E[equations][:, states].T)
+    logs = np.log(abs(costs.data))
+    costs.data = np.round(1e3 * (logs.max() - logs)) + 1  # whole numbers end the search promptly
+    try:
+        matched = min_weight_full_bipartite_matching(costs)[1]
+    except ValueError:
+        return rows
+    rows[np.setdiff1d(rows, states)] = np.setdiff1d(rows, equations)
+    rows[states] = equations[matched]
+    return rows
+
+
+def _as_written(E: Sparse, flows: Sequence[Sparse]) -> Sparse | None:
+    """Return T for an E that is the energy itself, which no scaling can tell in a flow."""
+    signs, ones = np.where(E.diagonal() < 0, -1.0, 1.0), np.ones(E.shape[0])
+    signed = [scaled(A, signs, ones) for A in flows]
+    if all(is_symmetric(abs(A)) for A in signed):
+        return None  # the fitted scaling finds this too, and needs no test
+    if is_definite(scaled(E, signs, ones)) and all(is_definite(-A - A.T) for A in signed):
+        return sp.diags_array(signs, format="csr")
+    return None
+
+
+def _structure(E: Sparse, A: Sparse) -> Sparse | None:
+    """Return T if some states are positions, whose rates are states too, with a stiffness."""
+    q, v = _positions(E, A)
+    if len(q) < 2:
+        return None
+    n, rate = E.shape[0], np.asarray(A[q, v]) / E.diagonal()[q]
+    moving = row_maxima(E) > 0
+    moving[v], moving[q] = True, False
+    keep = sp.diags_array(moving.astype(float))
+    # In the units of the velocities v, and in their columns.
+    K = sp.csr_array(-(keep @ A) @ sp.csr_array((rate, (q, v)), shape=(n, n)))
+    M = sp.csr_array(keep @ E)
+    if K[v][:, v].nnz <= len(v):
+        return None  # a diagonal energy serves
+    factors = _symmetrizer(abs(M) + abs(K) + abs(keep @ A @ keep))
+    factors *= moving * np.where(np.where(M.diagonal(), M.diagonal(), K.diagonal()) < 0, -1, 1)
+    K, M = (scaled(matrix, factors, np.ones(n)) for matrix in (K, M))
+    stiffness = _definite(K[v][:, v], M[v][:, v]) if is_definite(M) else None
+    if stiffness is None:
+        return None
+    spread = sp.csr_array((1 / rate, (q, np.arange(len(q)))), shape=(n, len(q)))
+    tested = sp.csr_array((1 / np.asarray(A[q, v]), (q, np.arange(len(q)))), shape=(n, len(q)))
+    return sp.csr_array(sp.diags_array(factors) + tested @ stiffness @ spread.T)
+
+
+def _positions(E: Sparse, A: Sparse) -> tuple[Array, Array]:
+    """Return the states q and v of the equations that say no more than ``q' = c v``."""
+    alone = (np.diff(E.indptr) == 1) & (np.diff(E.tocsc().indptr) == 1) & (E.diagonal() != 0)
+    (q,) = np.nonzero(alone & (np.diff(A.indptr) == 1))
+    v = A.indices[A.indptr[q]]
+    q, v = q[~np.isin(v, q)], v[~np.isin(v, q)]
+    v, first = np.unique(v, return_index=True)
+    return q[first], v
+
+
+def _symmetrizer(matrix: Sparse) -> Array:
+    """Return the factors of the rows that make a positive matrix symmetric on a spanning forest."""
+    n, links = matrix.shape[0], sp.csr_array(matrix.multiply(matrix.T))
+    roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+    stem = sp.csr_array((np.ones(len(roots)), (roots, 0 * roots)), shape=(n, 1))
+    order, parents = breadth_first_order(sp.block_array([[links, stem], [stem.T, None]]), n)
+    children = order[1:][parents[order[1:]] != n]
+    factors, above = [1.0] * n, parents[children]
+    ratios = np.asarray(matrix[above, children] / matrix[children, above])
+    for child, parent, ratio in zip(
+        children.tolist(), above.tolist(), ratios.tolist(), strict=True
+    ):
+        factors[child] = factors[parent] * ratio
+    return np.array(factors)
+
+
+def _definite(K: Sparse, M: Sparse) -> Sparse | None:
+    """Return the stiffness, lifted by the mass if it is not definite, or None if it is no energy."""
+    heavy = (M.diagonal() > 0) & (K.diagonal() > 0)
+    if not is_symmetric(K) or not heavy.any():
+        return None
+    typical = np.median(K.diagonal()[heavy] / M.diagonal()[heavy])
+    lifted = (sp.csr_array(K + lift * typical * M) for lift in (0.0, *LIFTS))
+    return next((matrix for matrix in lifted if is_definite(matrix, RIGID)), None)
+
+
+def _equal(left: Sparse, right: Sparse) -> bool:
+    return bool(left.shape == right.shape and (left != right).nnz == 0)

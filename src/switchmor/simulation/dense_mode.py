@@ -1,0 +1,140 @@
+"""A small mode as ``z' = A z + B u`` in dense matrices, in its own states or in better ones.
+
+Rounding hurts a flow whose matrix has large entries that cancel: a companion form, or a stiff mesh
+seen by its smooth shapes. In Schur form the poles stand on the diagonal and nothing cancels. The
+Schur vectors need not be accurate, if the change of states is carried out with twice the digits.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from switchmor.arrays import EPS, Array
+from switchmor.decoupling.system import DecoupledMode
+from switchmor.linalg.leveling import leveling
+from switchmor.linalg.wide import WIDE_EPS, Wide
+from switchmor.simulation.exponential import balancing
+
+# Each step doubles the digits of Phi_-1, so these many suffice if it starts with a single one.
+PURIFICATIONS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """The matrices of a mode in some states w, where ``z = leave @ w``. None stands for I."""
+
+    A: Array
+    B: Array
+    C: Array
+    enter: Array | None = None
+    leave: Array | None = None
+    blur: Array | float = 0.0  # the size of the errors of A, beyond the rounding of its entries
+
+
+class DenseMode:
+    """A mode whose matrices are exact as they stand."""
+
+    # How many times the rounding of the matrices counts for each step of the fastest pole. Exact
+    # ones come from a reduction, which has lost those digits already.
+    fragility = 0.0
+
+    def __init__(self, A: Array, B: Array, C: Array) -> None:
+        self.plain = Form(A, B, C)
+        self._precise: Form | None = None
+
+    def form(self, precise: bool, disturbed: bool, horizon: float) -> Form:
+        """Return the matrices for a run of some duration."""
+        if precise and self._precise is None:
+            self._precise = _schur_form(*self._wide(1 / (horizon or 1)))
+        form = self._precise if precise and self._precise else self.plain
+        if not disturbed:
+            return form
+        random = np.random.default_rng(0)
+        A, B, C = (matrix + roundings(random, matrix) for matrix in (form.A, form.B, form.C))
+        A += random.standard_normal(A.shape) * form.blur if precise else self._defect(random)
+        return replace(form, A=A, B=B, C=C)
+
+    def _defect(self, random: np.random.Generator) -> Array | float:
+        """Return a sample of the error that forming the plain A has left in it."""
+        return 0.0
+
+    def _wide(self, rate: float) -> tuple[Wide, Wide, Wide, Array]:
+        """Return A, B and C with twice the digits in level units, and those units."""
+        A, B, C = self.plain.A, self.plain.B, self.plain.C
+        units = leveling(sp.eye_array(len(A)), sp.csr_array(A), rate).columns
+        A, B, C = A * (units / units[:, None]), B / units[:, None], C * units
+        return Wide.of(A), Wide.of(B), Wide.of(C), units
+
+
+class SlowMode(DenseMode):
+    """The slow part of a descriptor mode, ``z' = Phi_-1 (A Pi z + B u)``."""
+
+    def __init__(self, mode: DecoupledMode) -> None:
+        pencil, self._mode = mode.pencil, mode
+        self._projector = pencil.project(np.eye(pencil.size))
+        A = pencil.slow_solve(pencil.A @ self._projector)
+        super().__init__(A, pencil.slow_solve(mode.B_slow), mode.C_slow)
+        # The diagonal of this product does not depend on units. It is 1 unless E's entries cancel.
+        terms = abs(pencil.E).multiply(np.abs(self._inverse.T)).sum(axis=0)
+        self.fragility = float(terms.max(initial=1))
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return self._mode.pencil.slow_solve(np.eye(self._mode.pencil.size))
+
+    def _defect(self, random: np.random.Generator) -> Array:
+        pencil = self._mode.pencil
+        E, A = (roundings(random, matrix.toarray()) for matrix in (pencil.E, pencil.A))
+        return self._inverse @ (A @ self._projector + E @ self.plain.A)
+
+    def _wide(self, rate: float) -> tuple[Wide, Wide, Wide, Array]:
+        mode, pencil = self._mode, self._mode.pencil
+        level = leveling(pencil.E, pencil.A, rate)
+        rows, units = level.rows[:, None], level.columns
+        E, A = (matrix.toarray() * units * rows for matrix in (pencil.E, pencil.A))
+        inverse = _purified(self._inverse / units[:, None] / level.rows, E)
+        slow, C = inverse @ A, Wide.of(mode.C * units)
+        if pencil.index:
+            projector = inverse @ E
+            slow, C = slow @ projector, C @ projector
+        return slow, inverse @ (rows * mode.B), C, units
+
+
+def roundings(random: np.random.Generator, values: Array) -> Array:
+    """Return errors of one or two units in the last place of each value."""
+    return EPS * values * random.choice([-1.0, 1.0], values.shape)
+
+
+def _purified(inverse: Array, E: Array) -> Wide:
+    """Return the nearby P with ``P E P = P`` to twice the digits, by McWeeny's iteration."""
+    P = Wide.of(inverse)
+    for _ in range(PURIFICATIONS):
+        projector = P @ E
+        defect = (P - projector @ P).high
+        P += 2 * projector.high @ defect - defect
+        if np.abs(defect).max() <= 1e3 * EPS * np.abs(P.high).max():
+            break
+    return P
+
+
+def _schur_form(A: Wide, B: Wide, C: Wide, units: Array) -> Form:
+    """Rotate each set of states that drive one another, and leave those sets unmixed."""
+    enter, leave = np.diag(1 / units), np.diag(units)
+    blur = np.zeros_like(A.high)
+    labels = connected_components(sp.csr_array(A.high != 0), connection="strong")[1]
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        own = np.flatnonzero(labels == label)
+        block = np.ix_(own, own)
+        balanced, scale = balancing(A.high[block])
+        Q = scipy.linalg.schur(balanced)[1]
+        inverse = Wide.of(Q.T) + Q.T @ (Wide.of(np.eye(len(Q))) - Wide.of(Q) @ Q.T).high
+        A[:, own], C[:, own] = A[:, own].scaled(scale) @ Q, C[:, own].scaled(scale) @ Q
+        A[own], B[own] = (inverse @ X[own].scaled(1 / scale[:, None]) for X in (A, B))
+        scale = scale * units[own]
+        enter[block], leave[block] = Q.T / scale, scale[:, None] * Q
+        blur[block] = WIDE_EPS * (np.abs(Q.T) @ np.abs(balanced) @ np.abs(Q))
+    return Form(A.high, B.high, C.high, enter, leave, blur)

@@ -1,0 +1,159 @@
+"""The units, the inner product and the solves with which a large mode takes its Krylov steps.
+
+A Krylov space resolves what is large in its inner product, and its errors grow unless the mode
+dissipates in it. Neither may depend on the units in which the model happens to be written.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from switchmor.arrays import EPS, Array, Sparse
+from switchmor.decoupling.energy import energies
+from switchmor.decoupling.metric import scaled_metrics
+from switchmor.decoupling.pencil import Pencil
+from switchmor.decoupling.system import DecoupledMode
+from switchmor.linalg.factorization import NEGLIGIBLE
+from switchmor.linalg.leveling import blocks, leveling, own_equations
+from switchmor.linalg.refinement import Refinement
+from switchmor.linalg.scaling import reciprocal, scaled
+
+# Two parts of a model may differ in size by any factor above this, and the solves keep both.
+DEPTH = 1e-200
+
+# Each part counts as at least this share of the largest, however small its states are.
+LEAST_SHARE = 1e-3
+
+# The square of a greater lift could overflow.
+MAX_LIFT = 1e130
+
+
+class Frame:
+    """A mode in the states ``x / units``, with the inner product ``<x, y> = (T x)^T E y``.
+
+    Solves are refined until their relative error is below `accuracy`. Where they cannot be,
+    `defect` holds the error that is left.
+    """
+
+    def __init__(
+        self, mode: DecoupledMode, pencil: Pencil, T: Sparse, rows: Array, units: Array, accuracy: float
+    ) -> None:
+        self.E, self.A, self.units = pencil.E, pencil.A, units
+        self.B, self.C = rows[:, None] * mode.B_slow, mode.C_slow * units
+        self.dynamic_order = mode.pencil.dynamic_order
+        self.defect = 0.0
+        self._original, self._pencil, self._accuracy = mode.pencil, pencil, accuracy
+        self._unlifted = T
+        self._passes: dict[float, int] = {}
+        self._sizes = np.zeros(1)
+        self._lifts = np.ones(1)
+        self._weigh(T)
+
+    @property
+    def refines(self) -> bool:
+        """Whether plain solves have proved too inaccurate."""
+        return any(self._passes.values())
+
+    def project(self, block: Array) -> Array:
+        """Return the slow part of some columns."""
+        if self.dynamic_order == len(block):
+            return block
+        return self._original.project(self.units[:, None] * block) / self.units[:, None]
+
+    def random_states(self, count: int) -> Array:
+        """Return slow states whose entries all count alike."""
+        noise = np.random.default_rng(0).standard_normal((len(self.units), count))
+        return self.project(reciprocal(self._roots) * noise)
+
+    def solve(self, shift: float, block: Array) -> Array:
+        """Return ``(shift E - A)^-1 block``."""
+        if shift not in self._passes:
+            self._passes[shift] = self._passes_needed(shift)
+        solve = partial(self._pencil.solve, shift, negligible=DEPTH)
+        if self._passes[shift]:
+            passes = self._refinement.passes(shift, solve, block)
+            x = np.add(*next(islice(passes, self._passes[shift] - 1, None)))
+        else:
+            x = solve(block)
+        sizes = self._roots * np.abs(x)
+        x[(sizes < NEGLIGIBLE * sizes.max(axis=0)) & (self._roots > 0)] = 0  # subnormals are slow
+        return x
+
+    def admit(self, z: Array, forces: Array, shifts: tuple[float, ...]) -> None:
+        """Lift each part of the model that stays small in the response to a state and to forces.
+
+        A part is a set of states that all drive one another. Its size, compared with another's, is
+        a matter of units, and says nothing of its share in the outputs.
+        """
+        if self._parts is None:
+            return
+        responses = [z[:, None]]
+        for shift in shifts:
+            causes = np.column_stack([shift * (self.E @ z), forces])
+            responses.append(self._pencil.solve(shift, causes, negligible=DEPTH))
+        terms = np.abs(np.hstack(responses)).max(axis=1) * self._plain_roots
+        sizes = np.zeros(self._parts[0].max() + 1)
+        np.maximum.at(sizes, self._parts[0], terms)
+        self._sizes = np.maximum(self._sizes, sizes)
+        lifts = np.clip(LEAST_SHARE * self._sizes.max() * reciprocal(self._sizes), 1, MAX_LIFT)
+        if np.abs(np.log2(lifts / self._lifts)).max() > 1:
+            self._lifts = lifts
+            self._weigh(scaled(self._unlifted, lifts[self._parts[1]] ** 2, np.ones(len(z))))
+
+    @cached_property
+    def self_adjoint(self) -> bool:
+        """Whether the slow part is self-adjoint, so that all its poles are real."""
+        X = self.random_states(4)
+        form = (self.T @ X).T @ (self.A @ X)
+        return bool(np.abs(form - form.T).max() <= 1e3 * EPS * np.abs(form).max())
+
+    def _weigh(self, T: Sparse) -> None:
+        self.T = T
+        self.gram = sp.csr_array(T.T @ self.E)
+        self._roots = np.sqrt(np.abs(self.gram.diagonal()))[:, None]
+        self.__dict__.pop("self_adjoint", None)
+
+    @cached_property
+    def _plain_roots(self) -> Array:
+        return np.sqrt(np.abs(self._unlifted.multiply(self.E).sum(axis=0)))
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array] | None:
+        """The part of each state and of each equation, or None if one part holds all dynamics."""
+        equations = own_equations(self.E, self.A)
+        labels = blocks(self.E, self.A, equations)
+        if len(np.unique(labels[self._plain_roots > 0])) < 2:
+            return None
+        return labels, labels[np.argsort(equations)]
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self.E, self.A)
+
+    def _passes_needed(self, shift: float) -> int:
+        """Try refinement on a smooth state, for which the entries of A cancel most."""
+        solve = partial(self._pencil.solve, shift, negligible=DEPTH)
+        smooth = solve(self.E @ self.random_states(1))
+        count, error = 0, np.inf
+        for x, correction in self._refinement.passes(shift, solve, self.E @ smooth):
+            size, change = (np.abs(self._roots * part).max() for part in (x, correction))
+            earlier, error = error, change / size if change else 0.0
+            if not self._accuracy < error < earlier / 2:
+                break
+            count += 1
+        self.defect = max(self.defect, error)
+        return count
+
+
+def frames(mode: DecoupledMode, rate: float, accuracy: float) -> Iterator[Frame]:
+    """Yield the frames that may suit a mode, the cheapest first. `rate` is the run's slowest."""
+    pencil, ones = mode.pencil, np.ones(mode.pencil.size)
+    yield Frame(mode, pencil, pencil.metric.T, ones, ones, accuracy)
+    yield Frame(mode, pencil, energies([pencil])[0].T, ones, ones, accuracy)
+    level = leveling(pencil.E, pencil.A, rate)
+    E, A = (scaled(matrix, level.rows, level.columns) for matrix in (pencil.E, pencil.A))
+    T = scaled_metrics(E, ones, ones)[0].T
+    yield Frame(mode, Pencil(E, A), T, level.rows, level.columns, accuracy)
