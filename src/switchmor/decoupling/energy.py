@@ -19,7 +19,7 @@ from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.definite import is_definite, is_symmetric
-from switchmor.linalg.scaling import row_maxima, scaled
+from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
 
 # A stiffness that rounding its diagonal by this share would make singular admits rigid motion.
 RIGID = 20 * EPS
@@ -37,7 +37,8 @@ def energies(pencils: Sequence[Pencil]) -> list[Metric]:
             E = pencil.E
             alike = [p for p in dict.fromkeys(pencils) if _equal(p.E, E)]
             tests = _tests(E, [p.A for p in alike])
-            metrics = {id(T): Metric(E, T, pencil.metric.weights) for T in tests}
+            storage = reciprocal(row_maxima(E))
+            metrics = {id(T): Metric(E, T, row_maxima(T) * storage) for T in tests}
             found |= {p: metrics[id(T)] for p, T in zip(alike, tests, strict=True)}
     return [found[pencil] for pencil in pencils]
 

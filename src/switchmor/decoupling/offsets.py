@@ -97,7 +97,7 @@ class _Tableau:
         while True:
             leading = self.coefficient(0, np.arange(self.n)).matrix
             matched = maximum_bipartite_matching(leading, perm_type="column")
-            if matched.min() >= 0:
+            if np.all(matched >= 0):
                 return matched
             rows = _reached_from_unmatched(leading, matched)
             columns = np.zeros(self.n, dtype=int)

@@ -14,6 +14,9 @@ from switchmor.linalg.scaling import equilibration, scaled
 # physical units, and keeps a local response sparse.
 NEGLIGIBLE = 1e-60
 
+# What is negligible in any units, such as those of a companion form, at some cost in speed.
+DEPTH = 1e-200
+
 # A solution that decays along a chain would fill with subnormal numbers, which are slow. This
 # share of what is negligible is added to the right-hand side, to hold it above them.
 FLOOR = 1e-60

@@ -31,7 +31,7 @@ class Leveling:
 
 
 def own_equations(E: Sparse, A: Sparse) -> Array:
-    """Return for each state its equation: the matching that dominates ``det(sE - A)`` at large s."""
+    """Return each state's equation, from the term that dominates ``det(sE - A)`` at large s."""
     bonus = 4000.0  # exceeds the range of the exponents of floating-point numbers
 
     def worth(matrix: Sparse, offset: float) -> Sparse:
@@ -49,8 +49,11 @@ def blocks(E: Sparse, A: Sparse, equations: Array) -> Array:
     return np.asarray(connected_components((abs(E) + abs(A))[equations], connection="strong")[1])
 
 
-def leveling(E: Sparse, A: Sparse, rate: float) -> Leveling:
-    """Level each block of a regular pencil. Changes slower than `rate` count as none."""
+def leveling(E: Sparse, A: Sparse, rate: float, guess: Array | None = None) -> Leveling:
+    """Level each block of a regular pencil. Changes slower than `rate` count as none.
+
+    A block starts from the `guess` at its units, if that is positive and finite throughout.
+    """
     equations = own_equations(E, A)
     labels = blocks(E, A, equations)
     E, A = abs(sp.csr_array(E)[equations]), abs(sp.csr_array(A)[equations])
@@ -61,6 +64,9 @@ def leveling(E: Sparse, A: Sparse, rate: float) -> Leveling:
     mirrored, free = sp.csr_array(links.T), 2 * rates.diagonal()
 
     units = np.ones(len(inertia))
+    if guess is not None:
+        spoilt = np.isin(labels, labels[~((guess > 0) & (guess < np.inf))])
+        units = np.where(spoilt, 1.0, guess)
     for _ in range(SWEEPS):
         driven = np.maximum((links @ units) / units, free)
         driving = np.maximum((mirrored @ (1 / units)) * units, free)

@@ -39,9 +39,10 @@ def real_array(value: Any, label: str) -> Array:
 
 
 def sparse_matrix(value: Any, label: str) -> Sparse:
-    """Return a CSR copy of a matrix, without stored zeros. A number is a 1-by-1 matrix."""
+    """Return a CSR copy of a matrix, without stored zeros. A number is 1 by 1, [] 0 by 0."""
     if not sp.issparse(value):
-        value = np.atleast_2d(real_array(value, label))
+        value = real_array(value, label)
+        value = np.zeros((0, 0)) if value.shape == (0,) else np.atleast_2d(value)
     if value.ndim != 2:
         raise InvalidValueError(f"{label} has shape {value.shape}, but must be a matrix.")
     entries: Sparse = sp.coo_array(value)

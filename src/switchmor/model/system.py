@@ -19,7 +19,8 @@ class Mode:
 
     The matrices may be dense, sparse or nested lists, and are copied. E defaults to the identity
     and may be singular; D defaults to zero. A vector B is one input, and a vector C one output.
-    E and A are kept as sparse arrays, and B, C and D as dense ones.
+    E and A are kept as sparse arrays, and B, C and D as dense ones. With empty A, B and C, the
+    mode is the static gain D.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Mode:
 
         self.A: Sparse = sparse_matrix(A, f"A{of}")
         n = self.A.shape[0]
-        if self.A.shape != (n, n) or n == 0:
+        if self.A.shape != (n, n):
             raise InvalidValueError(f"A{of} has shape {self.A.shape}, but must be square.")
         self.E: Sparse = sp.eye_array(n, format="csr") if E is None else sparse_matrix(E, f"E{of}")
         if self.E.shape != (n, n):
@@ -40,23 +41,27 @@ class Mode:
                 f"E{of} has shape {self.E.shape}, but must have the shape of A, {(n, n)}."
             )
 
+        self.D: Array = real_array(0 if D is None else D, f"D{of}")
         self.B: Array = real_array(B, f"B{of}")
+        self.C: Array = np.atleast_2d(real_array(C, f"C{of}"))
+        if n == 0:  # empty matrices take their shapes from D
+            outputs, inputs = np.atleast_2d(self.D).shape[-2:]
+            self.B = self.B if self.B.size or self.B.shape[1:] > (0,) else np.zeros((0, inputs))
+            self.C = self.C if self.C.size or len(self.C) > 1 else np.zeros((outputs, 0))
         if self.B.ndim < 2:
             self.B = self.B.reshape(-1, 1)
-        if self.B.ndim != 2 or self.B.shape[0] != n or self.B.size == 0:
+        if self.B.ndim != 2 or self.B.shape[0] != n or self.B.shape[1] == 0:
             raise InvalidValueError(
                 f"B{of} has shape {self.B.shape}, but needs {n} rows, like A, "
                 "and one column per input."
             )
-        self.C: Array = np.atleast_2d(real_array(C, f"C{of}"))
-        if self.C.ndim != 2 or self.C.shape[1] != n or self.C.size == 0:
+        if self.C.ndim != 2 or self.C.shape[1] != n or len(self.C) == 0:
             raise InvalidValueError(
                 f"C{of} has shape {self.C.shape}, but needs {n} columns, like A, "
                 "and one row per output."
             )
 
         shape = (self.C.shape[0], self.B.shape[1])
-        self.D: Array = real_array(0 if D is None else D, f"D{of}")
         if self.D.ndim == 0 and self.D == 0:
             self.D = np.zeros(shape)
         elif self.D.ndim < 2 and 1 in shape and self.D.size == max(shape):
@@ -88,6 +93,7 @@ class SwitchedSystem:
     transitions
         ``{(source, target): R}``, where R carries a state of the source into the target.
         It is the identity by default, so modes of different sizes need one in each direction.
+        A mode with no states needs none: the mode after it starts from rest.
     initial_state
         The state just before the start, if not zero. Reduced models start from it too.
     input_scales
@@ -138,7 +144,7 @@ class SwitchedSystem:
         """Return the matrix R that carries a state of mode `source` into mode `target`."""
         if (source, target) in self.transitions:
             return self.transitions[source, target]
-        return sp.eye_array(self.modes[target].size, format="csr")
+        return sp.eye_array(self.modes[target].size, self.modes[source].size, format="csr")
 
     def _checked_transitions(self, given: Any) -> dict[tuple[int, int], Sparse]:
         if not isinstance(given, Mapping) or not all(
@@ -161,7 +167,7 @@ class SwitchedSystem:
                     "the target's states by the source's."
                 )
         for (source, old), (target, new) in itertools.permutations(enumerate(self.modes), 2):
-            if old.size != new.size and (source, target) not in transitions:
+            if 0 != old.size != new.size != 0 and (source, target) not in transitions:
                 raise InvalidValueError(
                     f"The transition matrix from {old.name!r} ({old.size} states) to {new.name!r} "
                     f"({new.size} states) is missing. Pass transitions={{({source}, {target}): R}} "

@@ -16,7 +16,7 @@ OFF_CENTRE = 0.48710339
 
 def resolution(t: Array, span: float) -> Array:
     """Return the width at which a stretch around `t`, in a run of length `span`, is an instant."""
-    return EPS * np.maximum(np.abs(t), span * 2.0**-20)
+    return EPS * np.maximum(np.abs(t), span * EPS)
 
 
 class Waveform(ABC):

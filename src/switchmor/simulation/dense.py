@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from switchmor.arrays import EPS, Array
 from switchmor.simulation.dense_mode import DenseMode, roundings
 from switchmor.simulation.exponential import balancing, shared_flow
-from switchmor.simulation.flow import Batch, Demand, Sweep
+from switchmor.simulation.flow import MEANINGLESS, Effort, Batch, Demand, Sweep
 
 # A sample is about this many roundings away from the start: one for each entry of the table of
 # exponentials and for each term of the series.
@@ -19,18 +19,18 @@ class DenseFlow:
 
     def __init__(self, mode: DenseMode, demand: Demand) -> None:
         self._mode, self._demand = mode, demand
-        form = self._form = mode.form(demand.precise, demand.disturbed, demand.horizon)
+        form = self._form = mode.form(demand)
         readout = form.C
         if demand.states:
             readout = np.vstack([form.C, np.eye(len(form.A)) if form.leave is None else form.leave])
-        self._flow = shared_flow(form.A, form.B, readout, demand.terms, demand.longest)
+        self._flow = shared_flow(form.A, form.B, readout, demand)
         self._random = np.random.default_rng(0) if demand.disturbed else None
         self._peaks = np.zeros(len(form.A))
         self._left: tuple[Array, Array] | None = None
 
     @property
     def doubt(self) -> float:
-        if self._demand.precise:
+        if self._demand.effort is not Effort.ORDINARY:
             return np.inf
         horizon = self._demand.horizon
         steps = ROUNDINGS + self._mode.fragility * self._flow.rate * horizon
@@ -40,6 +40,10 @@ class DenseFlow:
     def extents(self) -> Array:
         plain = self._mode.plain
         units = balancing(plain.A)[1]
+        horizon = self._demand.horizon
+        own = shared_flow(plain.A, plain.B, plain.C, self._demand)
+        if own.cancellation(horizon) > MEANINGLESS:
+            return np.zeros(len(plain.C))
         # Parts that do not touch have no common unit, and share no rounding.
         count, parts = connected_components(sp.csr_array(plain.A != 0), directed=False)
         sizes = np.zeros(count)
@@ -47,7 +51,7 @@ class DenseFlow:
         return np.abs(plain.C) @ (units * sizes[parts])
 
     def sweep(self, batch: Batch) -> Sweep:
-        if self._demand.precise or self._demand.disturbed:
+        if self._form is not self._mode.plain:
             return _TranslatedSweep(self, batch)
         return self._flow.sweep(batch)
 

@@ -17,7 +17,7 @@ from switchmor.arrays import EPS, Array
 from switchmor.decoupling.system import DecoupledMode
 from switchmor.linalg.leveling import leveling
 from switchmor.linalg.wide import WIDE_EPS, Wide
-from switchmor.simulation.exponential import balancing
+from switchmor.simulation.flow import Effort, Demand
 
 # Each step doubles the digits of Phi_-1, so these many suffice if it starts with a single one.
 PURIFICATIONS = 6
@@ -32,7 +32,7 @@ class Form:
     C: Array
     enter: Array | None = None
     leave: Array | None = None
-    blur: Array | float = 0.0  # the size of the errors of A, beyond the rounding of its entries
+    blur: Array | None = None  # forming A has cost as much as rounding these numbers would
 
 
 class DenseMode:
@@ -44,18 +44,20 @@ class DenseMode:
 
     def __init__(self, A: Array, B: Array, C: Array) -> None:
         self.plain = Form(A, B, C)
-        self._precise: Form | None = None
+        self._forms = {Effort.ORDINARY: self.plain}
 
-    def form(self, precise: bool, disturbed: bool, horizon: float) -> Form:
-        """Return the matrices for a run of some duration."""
-        if precise and self._precise is None:
-            self._precise = _schur_form(*self._wide(1 / (horizon or 1)))
-        form = self._precise if precise and self._precise else self.plain
-        if not disturbed:
+    def form(self, demand: Demand) -> Form:
+        """Return the matrices for a run."""
+        effort = demand.effort
+        if effort not in self._forms:
+            wide = self._wide(1 / (demand.horizon or 1))
+            self._forms[effort] = _schur_form(*wide, dual=effort is Effort.DUAL)
+        form = self._forms[effort]
+        if not demand.disturbed:
             return form
         random = np.random.default_rng(0)
         A, B, C = (matrix + roundings(random, matrix) for matrix in (form.A, form.B, form.C))
-        A += random.standard_normal(A.shape) * form.blur if precise else self._defect(random)
+        A += self._defect(random) if form.blur is None else roundings(random, form.blur)
         return replace(form, A=A, B=B, C=C)
 
     def _defect(self, random: np.random.Generator) -> Array | float:
@@ -121,7 +123,7 @@ def _purified(inverse: Array, E: Array) -> Wide:
     return P
 
 
-def _schur_form(A: Wide, B: Wide, C: Wide, units: Array) -> Form:
+def _schur_form(A: Wide, B: Wide, C: Wide, units: Array, dual: bool) -> Form:
     """Rotate each set of states that drive one another, and leave those sets unmixed."""
     enter, leave = np.diag(1 / units), np.diag(units)
     blur = np.zeros_like(A.high)
@@ -129,12 +131,17 @@ def _schur_form(A: Wide, B: Wide, C: Wide, units: Array) -> Form:
     for label in np.flatnonzero(np.bincount(labels) > 1):
         own = np.flatnonzero(labels == label)
         block = np.ix_(own, own)
-        balanced, scale = balancing(A.high[block])
-        Q = scipy.linalg.schur(balanced)[1]
+        part = A.high[block]
+        Q = _schur_vectors(part.T)[:, ::-1] if dual else _schur_vectors(part)
         inverse = Wide.of(Q.T) + Q.T @ (Wide.of(np.eye(len(Q))) - Wide.of(Q) @ Q.T).high
-        A[:, own], C[:, own] = A[:, own].scaled(scale) @ Q, C[:, own].scaled(scale) @ Q
-        A[own], B[own] = (inverse @ X[own].scaled(1 / scale[:, None]) for X in (A, B))
-        scale = scale * units[own]
-        enter[block], leave[block] = Q.T / scale, scale[:, None] * Q
-        blur[block] = WIDE_EPS * (np.abs(Q.T) @ np.abs(balanced) @ np.abs(Q))
+        A[:, own], C[:, own] = A[:, own] @ Q, C[:, own] @ Q
+        A[own], B[own] = inverse @ A[own], inverse @ B[own]
+        enter[block], leave[block] = Q.T / units[own], units[own, None] * Q
+        blur[block] = WIDE_EPS / EPS * (np.abs(Q.T) @ np.abs(part) @ np.abs(Q))
     return Form(A.high, B.high, C.high, enter, leave, blur)
+
+
+def _schur_vectors(A: Array) -> Array:
+    """Put the stiffest states first, or their rounding would swamp the slow poles."""
+    order = np.argsort(-np.abs(A).sum(axis=1), kind="stable")
+    return scipy.linalg.schur(A[np.ix_(order, order)])[1][np.argsort(order)]

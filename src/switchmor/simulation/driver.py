@@ -6,14 +6,13 @@ both are repeated with precise flows.
 """
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from switchmor.arrays import Array, Progress
 from switchmor.errors import NumericalError, warn
-from switchmor.simulation.flow import READING_NOISE, Demand, Flow
+from switchmor.simulation.flow import READING_NOISE, Effort, Demand, Flow
 from switchmor.simulation.passage import Passage
 from switchmor.simulation.passage import Trajectory as Trajectory
 from switchmor.simulation.plant import Plant
@@ -23,6 +22,9 @@ from switchmor.simulation.timeline import Samples, Timeline
 # add up. Two passages may therefore differ by this many times the tolerance.
 MARGIN = 10.0
 
+# The second passage reads about this many of the samples, since rounding errors last for a while.
+WITNESSES = 256
+
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
@@ -31,7 +33,7 @@ class _Attempt:
     result: Trajectory | NumericalError
     doubted: list[int]  # the modes whose rounding may matter
     error: float = 0.0  # of the worst output, relative to its largest value
-    shortfalls: Array | None = None  # that for each output, or 0 if the states' rounding explains it
+    shortfalls: Array | None = None  # that of each output, or 0 if large states explain it
 
 
 class Driver:
@@ -39,64 +41,80 @@ class Driver:
 
     def __init__(self, plant: Plant, timeline: Timeline, samples: Samples, states: bool) -> None:
         self.plant, self.timeline, self.samples, self.states = plant, timeline, samples, states
+        self._allowed = MARGIN * plant.tolerance
 
     def run(self, progress: Progress | None) -> Trajectory:
-        allowed = MARGIN * self.plant.tolerance
-        best = self._attempt((), progress)
-        precise = [mode for mode in best.doubted if self.plant.sharpens(mode)]
-        if best.error > allowed and precise:
-            best = min(self._attempt(precise, progress), best, key=lambda attempt: attempt.error)
+        best = self._attempt({}, progress)
+        doubted = best.doubted
+        for effort in (Effort.PRECISE, Effort.DUAL):
+            sharpened = [mode for mode in doubted if self.plant.offers(mode, effort)]
+            if best.error > self._allowed and sharpened:
+                attempt = self._attempt(dict.fromkeys(sharpened, effort), progress)
+                best = attempt if attempt.error <= best.error else best
         if isinstance(best.result, NumericalError):
             raise best.result
-        if best.shortfalls is not None and best.shortfalls.max() > allowed:
+        if best.shortfalls is not None and best.shortfalls.max() > self._allowed:
             _warn_of(best.shortfalls, self.plant.tolerance)
         return best.result
 
-    def _attempt(self, precise: Collection[int], progress: Progress | None) -> _Attempt:
-        flows = self._flows(precise, disturbed=False)
-        result = self._passage(flows, progress)
-        doubted = [mode for mode, flow in flows.items() if flow.doubt > self.plant.tolerance]
+    def _attempt(self, efforts: dict[int, Effort], progress: Progress | None) -> _Attempt:
+        flows = self._flows(efforts, disturbed=False)
+        result = self._passage(flows, self.samples, progress)
+        doubted = [mode for mode, flow in flows.items() if flow.doubt > self._allowed]
         if isinstance(result, NumericalError):
             return _Attempt(result, doubted, math.inf)
         if not doubted:
             return _Attempt(result, doubted)
 
-        flows = self._flows(precise, disturbed=True)
-        twin = self._passage(flows, progress)
+        flows = self._flows(efforts, disturbed=True)
+        chosen = _witnesses(result.outputs)
+        witnesses = Samples(self.samples.piece[chosen], self.samples.offset[chosen])
+        twin = self._passage(flows, witnesses, progress)
         if isinstance(twin, NumericalError):
             return _Attempt(result, doubted, math.inf, np.ones(len(result.outputs)))
-        gaps = np.abs(result.outputs - twin.outputs).max(axis=1, initial=0)
+        gaps = np.abs(result.outputs[:, chosen] - twin.outputs).max(axis=1, initial=0)
         # The smaller of the two peaks, or a passage that has blown up would excuse itself.
         peaks = np.minimum(*(np.abs(run.outputs).max(axis=1, initial=0) for run in (result, twin)))
         errors = gaps / np.maximum(peaks, 1e-30 * gaps + np.finfo(float).tiny)
+        if errors.max() <= self._allowed:
+            return _Attempt(result, doubted, errors.max())
         noise = READING_NOISE * np.max([flow.extents for flow in flows.values()], axis=0)
-        shortfalls = np.where(gaps <= noise, 0, errors)
-        return _Attempt(result, doubted, errors.max(), shortfalls)
+        return _Attempt(result, doubted, errors.max(), np.where(gaps <= noise, 0, errors))
 
-    def _flows(self, precise: Collection[int], disturbed: bool) -> dict[int, Flow]:
+    def _flows(self, efforts: dict[int, Effort], disturbed: bool) -> dict[int, Flow]:
         timeline, flows = self.timeline, {}
         for mode in np.unique(timeline.modes).tolist():
             durations = timeline.durations[timeline.piece_modes == mode]
             demand = Demand(
                 timeline.terms,
+                timeline.shortest_unit,
                 float(durations.max()),
                 float(durations.sum()),
                 self.states,
-                mode in precise,
+                efforts.get(mode, Effort.ORDINARY),
                 disturbed,
             )
             flows[mode] = self.plant.flow(mode, demand)
         return flows
 
     def _passage(
-        self, flows: dict[int, Flow], progress: Progress | None
+        self, flows: dict[int, Flow], samples: Samples, progress: Progress | None
     ) -> Trajectory | NumericalError:
         """Return an overflow as a value, since rounding alone can cause one."""
         try:
-            passage = Passage(self.plant, flows, self.timeline, self.samples, self.states)
+            passage = Passage(self.plant, flows, self.timeline, samples, self.states)
             return passage.run(progress)
         except NumericalError as error:
             return error
+
+
+def _witnesses(outputs: Array) -> Array:
+    """Return the samples to compare: some from all over the run, and the peak of each output."""
+    count = outputs.shape[1]
+    if count <= WITNESSES:
+        return np.arange(count)
+    spread = np.random.default_rng(0).integers(count, size=WITNESSES)  # out of step with any period
+    return np.unique(np.concatenate([spread, [count - 1], np.abs(outputs).argmax(axis=1)]))
 
 
 def _warn_of(errors: Array, tolerance: float) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dgebal
 
 from switchmor.arrays import Array
-from switchmor.simulation.flow import Batch
+from switchmor.simulation.flow import Batch, Demand
 
 # With the norm of A times the step at most 1, this many terms of the series reach rounding.
 TAYLOR_TERMS = 19
@@ -29,10 +29,13 @@ _BLOCK = 500_000  # numbers held for the samples evaluated at once
 class ExponentialFlow:
     """Advances over pieces up to `longest`, and reads ``readout @ z`` at the samples.
 
-    `terms`, shaped (m, degree + 1), tells which derivatives of which input are ever not zero.
+    `terms`, shaped (m, degree + 1), tells which derivatives of which input are ever not zero, and
+    `shortest` is the least unit of time in which they come.
     """
 
-    def __init__(self, A: Array, B: Array, readout: Array, terms: Array, longest: float) -> None:
+    def __init__(
+        self, A: Array, B: Array, readout: Array, terms: Array, shortest: float, longest: float
+    ) -> None:
         r = self.order = len(A)
         self._channels, self._derivatives = np.nonzero(terms)
         balanced, self._scale = balancing(A)
@@ -41,9 +44,9 @@ class ExponentialFlow:
         top = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
         levels = max(math.frexp(norm * top)[1], 0)
         self._step = math.ldexp(top, -levels)
-        # The derivatives' unit of time lies midway between the longest piece and the shortest
-        # possible, so that their powers of it stay in range.
-        self._unit = math.ldexp(top, -35)
+        # The derivatives' unit of time lies midway between the longest piece and the shortest, so
+        # that their powers of it stay in range.
+        self._unit = math.ldexp(top, min(math.frexp(shortest / top)[1], 0) // 2)
 
         size = r + len(self._channels)
         M = np.zeros((size, size))
@@ -65,6 +68,11 @@ class ExponentialFlow:
 
     def sweep(self, batch: Batch) -> "ExponentialSweep":
         return ExponentialSweep(self, batch)
+
+    def gain(self) -> float:
+        """Return about the most that one state adds to another within the longest piece."""
+        r = self.order
+        return max((float(np.abs(D[:r, :r]).max(initial=0)) for D in self._table), default=0.0)
 
     def cancellation(self, horizon: float) -> float:
         """Return how far the terms exceed the result as ``exp(A t)`` is squared, up to a time.
@@ -150,22 +158,24 @@ def balancing(A: Array) -> tuple[Array, Array]:
     return balanced, scale
 
 
-def shared_flow(
-    A: Array, B: Array, readout: Array, terms: Array, longest: float
-) -> ExponentialFlow:
+def shared_flow(A: Array, B: Array, readout: Array, demand: Demand) -> ExponentialFlow:
     """Return the flow of a mode. A small one is kept, since many runs tend to need the same."""
+    terms, shortest, longest = demand.terms, demand.shortest, demand.longest
     if len(A) + np.count_nonzero(terms) > KEPT_SIZE or not longest:
-        return ExponentialFlow(A, B, readout, terms, longest)
+        return ExponentialFlow(A, B, readout, terms, shortest, longest)
+    # Both times are rounded, the shortest coarsely, so that similar runs ask for the same flow.
+    longest = math.ldexp(0.5, math.frexp(longest)[1])
+    shortest = math.ldexp(longest, min(math.frexp(shortest / longest)[1], -1) // 32 * 32)
     contents = ((x.tobytes(), x.dtype, x.shape) for x in (A, B, readout, terms))
-    return _kept_flow(math.ldexp(0.5, math.frexp(longest)[1]), *contents)
+    return _kept_flow(shortest, longest, *contents)
 
 
 @lru_cache(maxsize=KEPT_FLOWS)
 def _kept_flow(
-    longest: float, *contents: tuple[bytes, np.dtype, tuple[int, ...]]
+    shortest: float, longest: float, *contents: tuple[bytes, np.dtype, tuple[int, ...]]
 ) -> ExponentialFlow:
     A, B, readout, terms = (np.frombuffer(x, dtype).reshape(shape) for x, dtype, shape in contents)
-    return ExponentialFlow(A, B, readout, terms, longest)
+    return ExponentialFlow(A, B, readout, terms, shortest, longest)
 
 
 def _powers(x: Array, count: int) -> Array:

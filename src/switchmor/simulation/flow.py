@@ -1,6 +1,7 @@
 """What the driver of a simulation hands to the propagator of a mode, and what it gets back."""
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,10 @@ from switchmor.model.chebyshev import shifted
 
 # An output is read from the state with about this relative error, however small it is itself.
 READING_NOISE = 1e-13
+
+# States that grow by more than this on their way are large for no physical reason, and their size
+# excuses no error in an output.
+MEANINGLESS = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +65,24 @@ class Batch:
         )
 
 
+class Effort(Enum):
+    """How a flow computes. The later ways cost more, and lose fewer digits."""
+
+    ORDINARY = "in the mode's own states"
+    PRECISE = "in Schur form, or by Krylov steps that are as accurate as they can be"
+    DUAL = "in the Schur form of the transpose, which suits an observer form"
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     """What a run asks of the flow of one mode."""
 
     terms: Array  # (m, degree + 1): which derivatives of which input are ever not zero
+    shortest: float  # the least of the input's units of time
     longest: float  # the duration of the mode's longest piece
     horizon: float  # the time that the run spends in the mode
     states: bool  # whether the states are read after the outputs
-    precise: bool  # whether to take the costlier way that loses fewer digits
+    effort: Effort
     disturbed: bool  # whether to round differently, so that the difference shows the error
 
 

@@ -4,7 +4,6 @@ A Krylov space resolves what is large in its inner product, and its errors grow 
 dissipates in it. Neither may depend on the units in which the model happens to be written.
 """
 
-from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import islice
 
@@ -16,13 +15,12 @@ from switchmor.decoupling.energy import energies
 from switchmor.decoupling.metric import scaled_metrics
 from switchmor.decoupling.pencil import Pencil
 from switchmor.decoupling.system import DecoupledMode
-from switchmor.linalg.factorization import NEGLIGIBLE
+from switchmor.linalg.definite import is_symmetric
+from switchmor.linalg.factorization import DEPTH, NEGLIGIBLE
 from switchmor.linalg.leveling import blocks, leveling, own_equations
 from switchmor.linalg.refinement import Refinement
 from switchmor.linalg.scaling import reciprocal, scaled
-
-# Two parts of a model may differ in size by any factor above this, and the solves keep both.
-DEPTH = 1e-200
+from switchmor.simulation.flow import MEANINGLESS
 
 # Each part counts as at least this share of the largest, however small its states are.
 LEAST_SHARE = 1e-3
@@ -39,7 +37,13 @@ class Frame:
     """
 
     def __init__(
-        self, mode: DecoupledMode, pencil: Pencil, T: Sparse, rows: Array, units: Array, accuracy: float
+        self,
+        mode: DecoupledMode,
+        pencil: Pencil,
+        T: Sparse,
+        rows: Array,
+        units: Array,
+        accuracy: float,
     ) -> None:
         self.E, self.A, self.units = pencil.E, pencil.A, units
         self.B, self.C = rows[:, None] * mode.B_slow, mode.C_slow * units
@@ -148,12 +152,51 @@ class Frame:
         return count
 
 
-def frames(mode: DecoupledMode, rate: float, accuracy: float) -> Iterator[Frame]:
-    """Yield the frames that may suit a mode, the cheapest first. `rate` is the run's slowest."""
-    pencil, ones = mode.pencil, np.ones(mode.pencil.size)
-    yield Frame(mode, pencil, pencil.metric.T, ones, ones, accuracy)
-    yield Frame(mode, pencil, energies([pencil])[0].T, ones, ones, accuracy)
-    level = leveling(pencil.E, pencil.A, rate)
-    E, A = (scaled(matrix, level.rows, level.columns) for matrix in (pencil.E, pencil.A))
-    T = scaled_metrics(E, ones, ones)[0].T
-    yield Frame(mode, Pencil(E, A), T, level.rows, level.columns, accuracy)
+class Frames:
+    """The two frames of a mode, each made when it is first needed. `rate` is the run's slowest."""
+
+    def __init__(self, mode: DecoupledMode, accuracy: float, rate: float) -> None:
+        self._mode, self._accuracy, self._rate = mode, accuracy, rate
+        self._ones = np.ones(mode.pencil.size)
+
+    @cached_property
+    def energy(self) -> Frame:
+        """The frame of the stored energy, in which a physical model dissipates."""
+        pencil, ones = self._mode.pencil, self._ones
+        return Frame(self._mode, pencil, energies([pencil])[0].T, ones, ones, self._accuracy)
+
+    @cached_property
+    def level(self) -> Frame:
+        """The frame for a mode with no energy, whose units follow from its inputs and outputs."""
+        pencil, (driven, observed) = self._mode.pencil, self._paths
+        guess = np.sqrt(driven) * reciprocal(np.sqrt(observed))
+        guess[observed == 0] = driven[observed == 0] / np.sqrt((driven * observed).max() or 1)
+        level = leveling(pencil.E, pencil.A, self._rate, guess)
+        E, A = (scaled(matrix, level.rows, level.columns) for matrix in (pencil.E, pencil.A))
+        T = scaled_metrics(E, self._ones, self._ones)[0].T
+        return Frame(self._mode, Pencil(E, A), T, level.rows, level.columns, self._accuracy)
+
+    @cached_property
+    def energy_is_blind(self) -> bool:
+        """Whether the way from the inputs to the outputs is lost in the energy's inner product.
+
+        Units that drift along a model look like a convection, and dissipate like one. Couplings of
+        equal size both ways rule that out.
+        """
+        frame = self.energy
+        if is_symmetric(abs(frame.T.T @ frame.A)):
+            return False
+        (driven, observed), roots = self._paths, np.sqrt(np.abs(frame.gram.diagonal()))
+        size = np.sqrt(abs(driven @ (frame.gram @ driven)))
+        sensitivity = (observed * reciprocal(roots)).max()
+        return bool(size * sensitivity > MEANINGLESS * (driven @ observed) > 0)
+
+    @cached_property
+    def _paths(self) -> tuple[Array, Array]:
+        """How far slow inputs move each state, and how much each state adds to the outputs."""
+        mode, shift = self._mode, self._rate / MEANINGLESS
+        dual = mode.pencil.transposed
+        driven = mode.pencil.solve(shift, mode.B_slow, DEPTH)
+        observed = dual.solve(shift, mode.C_slow.T, DEPTH)
+        observed = abs(dual.E) @ np.abs(observed).max(axis=1)
+        return np.abs(driven).max(axis=1), observed

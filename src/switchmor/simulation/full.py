@@ -1,5 +1,6 @@
 """A full model as a plant, whose state is the slow part z of the descriptor state."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from switchmor.model.realization import Jump
 from switchmor.model.system import SwitchedSystem
 from switchmor.simulation.dense import DenseFlow
 from switchmor.simulation.dense_mode import SlowMode
-from switchmor.simulation.flow import Demand, Flow
+from switchmor.simulation.flow import Effort, Demand, Flow
 from switchmor.simulation.impulses import IMPULSE_NOISE, derivative_counts
 from switchmor.simulation.krylov import KrylovFlow
 from switchmor.simulation.plant import Plant
@@ -90,16 +91,21 @@ class FullPlant(Plant):
             raise InvalidValueError("States are recorded only for reduced models.")
         decoupled = self.decoupled.modes[mode]
 
-        def dense() -> Flow:
+        def dense(precise: bool) -> Flow:
             if mode not in self._dense:
                 self._dense[mode] = SlowMode(decoupled)
-            return DenseFlow(self._dense[mode], demand)
+            return DenseFlow(
+                self._dense[mode], replace(demand, effort=Effort.PRECISE) if precise else demand
+            )
 
-        size = self.orders[mode]
-        if demand.precise or not size or (self._fits_densely and size <= DENSE_STATES):
-            return dense()
+        if self._is_dense(mode, demand.effort):
+            return dense(precise=False)
         handover = dense if self._fits_densely else None
         return KrylovFlow(decoupled, demand, self.tolerance, self.report, handover)
 
-    def sharpens(self, mode: int) -> bool:
-        return self._fits_densely and self.orders[mode] <= PRECISE_STATES
+    def offers(self, mode: int, effort: Effort) -> bool:
+        return effort is not Effort.DUAL or self._is_dense(mode, effort)
+
+    def _is_dense(self, mode: int, effort: Effort) -> bool:
+        limit = DENSE_STATES if effort is Effort.ORDINARY else PRECISE_STATES
+        return self.orders[mode] <= (limit if self._fits_densely else 0)

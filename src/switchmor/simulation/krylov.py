@@ -7,7 +7,6 @@ a smaller model of another kind agrees; if that takes too many vectors, the step
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from switchmor.decoupling.system import DecoupledMode
 from switchmor.errors import NumericalError
 from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.simulation.arnoldi import KrylovSpace
-from switchmor.simulation.flow import Batch, Demand, Flow
-from switchmor.simulation.frame import Frame, frames
+from switchmor.simulation.flow import MEANINGLESS, Batch, Demand, Effort, Flow
+from switchmor.simulation.frame import Frame, Frames
 from switchmor.simulation.krylov_step import KrylovStep
 from switchmor.simulation.progress import Reporter
 
@@ -28,7 +27,10 @@ STAGNATION_CEILING = 1e-7
 HARMLESS_GROWTH = 2.0
 
 # This many blocks, from a random state, show whether a mode dissipates in a frame.
-TRIAL_BLOCKS = 12
+TRIAL_BLOCKS = 8
+
+# A growth below this share of the shift may be the rounding of the inner product.
+DISSIPATIVE = 1e-4
 
 # A state beyond this would overflow in the next step's arithmetic.
 LARGEST_STATE = 1e250
@@ -48,6 +50,7 @@ class KrylovFlow:
     """Remembers from step to step how far, and with how many blocks, a mode can be advanced.
 
     If it is given a way to make a `dense` flow, it hands over once that would have been quicker.
+    It asks for a precise one if its own solves had to be refined.
     """
 
     def __init__(
@@ -56,53 +59,42 @@ class KrylovFlow:
         demand: Demand,
         tolerance: float,
         report: Reporter,
-        dense: Callable[[], Flow] | None,
+        dense: Callable[[bool], Flow] | None,
     ) -> None:
         self._mode, self._demand, self._report, self._make_dense = mode, demand, report, dense
-        self._tolerance = max(tolerance, 1e3 * EPS)
+        self._tolerance = max(tolerance if demand.effort is Effort.ORDINARY else 0, 1e3 * EPS)
+        self._slowest = math.pi / 3 / (demand.horizon or 1)  # a rate that is no model's pole
+        # A step magnifies the error of its solves by the shift times its length.
+        self._choice = Frames(mode, self._tolerance / SHIFT_TIMES_LENGTH / 4, self._slowest)
+        self._frames: dict[float, Frame] = {}
         self._dense: Flow | None = None
         self._reach, self._blocks, self._steps = math.inf, 6, 0
         self._peaks = np.zeros(len(mode.C))
         self._extents = np.zeros(len(mode.C))
         self._growth = 0.0  # the logarithm of the factor by which errors may have grown
+        self._gain = 0.0  # the largest such factor within one step
         self._missed = 0.0  # the largest error at which a step has stagnated
 
     @property
     def doubt(self) -> float:
         if self._growth > HARMLESS_GROWTH:
             return math.inf
-        solves = SHIFT_TIMES_LENGTH * self._frame.defect if self._steps else 0.0
+        solves = SHIFT_TIMES_LENGTH * max((f.defect for f in self._frames.values()), default=0.0)
         return max(self._missed, solves, self._dense.doubt if self._dense else 0.0)
 
     @property
     def extents(self) -> Array:
-        return np.maximum(self._extents, self._dense.extents if self._dense else 0)
+        extents = self._extents * (self._gain <= MEANINGLESS)
+        return np.maximum(extents, self._dense.extents if self._dense else 0)
 
-    @cached_property
-    def _slowest(self) -> float:
-        """The rate of the whole run, as a number that is no model's pole."""
-        return math.pi / 3 / self._demand.horizon
-
-    @cached_property
-    def _frame(self) -> Frame:
-        """The first frame in which the mode dissipates, or else the one in which it gains least."""
-        accuracy = self._tolerance / SHIFT_TIMES_LENGTH / 4
-        tried = []
-        for frame in frames(self._mode, self._slowest, accuracy):
-            gain = self._gain(frame)
-            if gain * self._demand.horizon <= HARMLESS_GROWTH:
-                return frame
-            tried.append((gain, frame))
-        return min(tried, key=lambda pair: pair[0])[1]
-
-    def _gain(self, frame: Frame) -> float:
-        try:
-            space = KrylovSpace(frame, self._shift(self._demand.longest), frame.random_states(1))
-            while len(space.levels) < TRIAL_BLOCKS and not space.invariant:
-                space.extend()
-        except SingularMatrixError:
-            return math.inf
-        return space.growth()
+    def _frame(self, shift: float) -> Frame:
+        """Return the frame in which the mode gains least, on the time scale of a shift."""
+        if shift not in self._frames:
+            choice = self._choice
+            growth = math.inf if choice.energy_is_blind else _trial_growth(choice.energy, shift)
+            better = growth > DISSIPATIVE * shift and _trial_growth(choice.level, shift) < growth
+            self._frames[shift] = choice.level if better else choice.energy
+        return self._frames[shift]
 
     def _shift(self, length: float) -> float:
         """A disturbed flow takes the odd powers of two, and so shares no factorization."""
@@ -125,7 +117,8 @@ class KrylovFlow:
             if left == 0 or not (z.any() or rest.derivatives.any()):
                 return z, [*outputs, np.tile(self._mode.C_slow @ z, (len(rest.piece), 1))]
             if self._make_dense is not None and self._steps > DENSE_STEPS * len(z) ** 3:
-                self._dense = self._dense or self._make_dense()
+                refined = any(frame.refines for frame in self._frames.values())
+                self._dense = self._dense or self._make_dense(refined)
                 sweep = self._dense.sweep(rest)
                 z = sweep.advance(z, 0, len(rest.durations))
                 return z, [*outputs, sweep.readings()]
@@ -138,13 +131,13 @@ class KrylovFlow:
             step, fitting = self._step(z, head, length)
             if step is None:
                 reach = fitting
-                if reach < EPS * total:
+                if reach < EPS**2 * total:
                     break
                 continue
             reach = max(reach, fitting)
             if not outputs:  # the next stretch will open with similar transients
                 self._reach = reach
-            z = self._frame.units * step.state
+            z = step.state
             outputs.append(step.outputs[:-1])
             if tail is None:
                 return z, outputs
@@ -158,9 +151,9 @@ class KrylovFlow:
     def _step(self, z: Array, batch: Batch, length: float) -> tuple[KrylovStep | None, float]:
         """Return a step unless it is too long, and a length that is likely to fit."""
         self._steps += 1
-        frame = self._frame
+        shift = self._shift(length)
         try:
-            step = KrylovStep(frame, z / frame.units, batch, self._shift(length), self._slowest)
+            step = KrylovStep(self._frame(shift), z, batch, shift, self._slowest)
             limit = step.space.most_blocks
             blocks, history = min(self._blocks, limit), []
             while True:
@@ -178,6 +171,7 @@ class KrylovFlow:
         self._blocks = min(max(blocks - spare * max(blocks // 8, 1), 4), limit * 4 // 5)
         self._peaks = np.maximum(self._peaks, np.abs(step.outputs).max(axis=0))
         self._extents = np.maximum(self._extents, step.extents)
+        self._gain = max(self._gain, step.flow.gain() if self._demand.disturbed else 0.0)
         self._growth += step.space.growth() * length
         self._missed = max(self._missed, error * self._tolerance if error > 1 else 0.0)
         effort = len(step.space.levels) / limit
@@ -187,6 +181,13 @@ class KrylovFlow:
         """Whether errors over the tolerance have settled where rounding could hold them."""
         low = history[-1] * self._tolerance <= STAGNATION_CEILING
         return low and len(history) > 1 and history[-1] >= 0.7 * history[-2]
+
+
+def _trial_growth(frame: Frame, shift: float) -> float:
+    space = KrylovSpace(frame, shift, frame.random_states(1))
+    while len(space.levels) < TRIAL_BLOCKS and not space.invariant:
+        space.extend()
+    return space.growth()
 
 
 class KrylovSweep:

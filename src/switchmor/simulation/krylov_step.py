@@ -1,6 +1,8 @@
 """One step of a large mode: a small model of it, advanced exactly, and an estimate of the error."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +21,13 @@ TRANSIENT_SLACK = 10.0
 class KrylovStep:
     """The response over a batch of consecutive pieces, from a space that can be made larger.
 
-    After `refine`, `outputs` holds a row for each sample and one for the end, and `extents` the
-    most that the state could put into each output.
+    After `refine`, `outputs` holds a row for each sample and one for the end, `extents` the
+    most that the state could put into each output, and `flow` is that of the small model.
     """
 
     def __init__(self, frame: Frame, z: Array, batch: Batch, shift: float, slowest: float) -> None:
         forces, batch = _input_directions(frame.B, batch)
+        z = z / frame.units
         frame.admit(z, forces, (slowest, shift))
         self._C, self._oscillates = frame.C, not frame.self_adjoint
         G = frame.solve(shift, forces) if forces.size else forces
@@ -43,7 +46,7 @@ class KrylovStep:
     @property
     def state(self) -> Array:
         """The state at the end."""
-        return self._states[-1] @ self.space.V[: self.space.known]
+        return self.space.frame.units * (self._states[-1] @ self.space.V[: self.space.known])
 
     def refine(self, blocks: int, tolerance: float, peaks: Array) -> Array:
         """Solve with this many blocks, and return the error over the tolerance at `check_times`.
@@ -54,14 +57,14 @@ class KrylovStep:
         while len(space.levels) < blocks and not space.invariant:
             space.extend()
         readout = self._C @ space.V[: space.known].T
-        self._states, self.outputs = states, outputs = self._respond(space.absorbing(), readout)
+        self._states, self.outputs = states, outputs = self._respond(space.absorbing, readout)
         tiny = np.finfo(float).tiny
         size = max(np.abs(states).max(initial=0), abs(space.start[0, 0]), tiny / tolerance)
         self.extents = size * np.linalg.norm(readout, axis=1)
         if space.invariant:
             return np.full(len(self.check_times), 0 if np.isfinite(states).all() else np.inf)
 
-        other_states, other_outputs = self._respond(space.reflecting(-2), readout)
+        other_states, other_outputs = self._respond(partial(space.reflecting, -2), readout)
         allowed = tolerance * np.maximum(peaks, np.abs(outputs).max(axis=0))
         allowed += READING_NOISE * self.extents + tiny
         drift = states.copy()
@@ -73,18 +76,24 @@ class KrylovStep:
         )
         return np.nan_to_num(errors, nan=np.inf)
 
-    def _respond(self, K: Array, readout: Array) -> tuple[Array, Array]:
-        """Return the coordinates at the probes and the outputs of the small model with this K."""
-        k, batch, shift = len(K), self._batch, self.space.shift
+    def _respond(self, projection: Callable[[], Array], readout: Array) -> tuple[Array, Array]:
+        """Return the coordinates at the probes and the outputs of the small model with some K."""
+        batch, shift = self._batch, self.space.shift
         try:
-            Q, inverse = graded_inverse(K)
+            Q, inverse = graded_inverse(projection())
         except (np.linalg.LinAlgError, ValueError):  # no answer, which counts as a large error
-            states = np.full((len(self._probes[0]), k), np.nan)
+            states = np.full((len(self._probes[0]), self.space.known), np.nan)
             return states, np.full((len(batch.piece), len(readout)), np.nan)
+        k = len(Q)
         start = Q.T @ self.space.start[:k]
         A, B = shift * (np.eye(k) - inverse), shift * inverse @ start[:, 1:]
         terms = up_to_last(np.abs(batch.derivatives).max(axis=0) > 0)
-        sweep = ExponentialFlow(A, B, readout[:, :k] @ Q, terms, batch.durations.max()).sweep(batch)
+        flow = ExponentialFlow(
+            A, B, readout[:, :k] @ Q, terms, batch.units.min(), batch.durations.max()
+        )
+        if k == self.space.known:
+            self.flow = flow
+        sweep = flow.sweep(batch)
         sweep.advance(start[:, 0], 0, len(batch.durations))
         return sweep.states(*self._probes) @ Q.T, sweep.readings()
 

@@ -37,7 +37,12 @@ class Passage:
     """Goes through the pieces in chunks. Only the state itself is passed on one piece at a time."""
 
     def __init__(
-        self, plant: Plant, flows: dict[int, Flow], timeline: Timeline, samples: Samples, states: bool
+        self,
+        plant: Plant,
+        flows: dict[int, Flow],
+        timeline: Timeline,
+        samples: Samples,
+        states: bool,
     ) -> None:
         self.plant, self.timeline, self.samples, self.states = plant, timeline, samples, states
         self.flows = flows

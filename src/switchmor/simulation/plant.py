@@ -6,7 +6,7 @@ from switchmor.arrays import Array
 from switchmor.model.realization import Jump, Realization
 from switchmor.simulation.dense import DenseFlow
 from switchmor.simulation.dense_mode import DenseMode
-from switchmor.simulation.flow import Demand, Flow
+from switchmor.simulation.flow import Demand, Effort, Flow
 
 # The error allowed in an output, relative to its largest value.
 TOLERANCE = 1e-10
@@ -34,8 +34,8 @@ class Plant(ABC):
     def flow(self, mode: int, demand: Demand) -> Flow:
         """Return a mode's propagator, which reads the outputs and, if asked, the states too."""
 
-    def sharpens(self, mode: int) -> bool:
-        """Whether a mode has a precise flow besides its ordinary one."""
+    def offers(self, mode: int, effort: Effort) -> bool:
+        """Whether a mode has a flow of this kind."""
         return True
 
 

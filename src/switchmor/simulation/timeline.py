@@ -8,7 +8,7 @@ import numpy as np
 from switchmor.arrays import EPS, Array
 from switchmor.errors import InvalidValueError
 from switchmor.model.chebyshev import fit, shifted, up_to_last
-from switchmor.model.waveform import OFF_CENTRE, Waveform
+from switchmor.model.waveform import OFF_CENTRE, Waveform, resolution
 
 # Two times this many roundings apart are the same: what adding up a few thousand steps can cause.
 SAME_TIME = 256
@@ -72,6 +72,7 @@ class Timeline:
         self.piece_intervals = np.searchsorted(self.switch_times, self.starts, side="right") - 1
         self.piece_modes = self.modes[self.piece_intervals]
         self._polynomial = np.searchsorted(self._fit.starts, self.starts, side="right") - 1
+        self.shortest_unit = float(self._fit.widths.min())
         # Which derivatives of which input are ever not zero, shaped (m, degree + 1).
         self.terms = up_to_last(np.abs(self._fit.coefficients).max(axis=0) > 0)
 
@@ -79,11 +80,15 @@ class Timeline:
         """Return the distance within which another time is the same as `t`."""
         rounding = EPS * np.maximum(np.abs(t), abs(self.start))
         # A short run at a late time has few digits to spare.
-        return np.clip(1e-9 * self.span, 4 * rounding, SAME_TIME * rounding) + EPS * self.span
+        within = np.clip(1e-9 * self.span, 4 * rounding, SAME_TIME * rounding)
+        return within + SAME_TIME * resolution(np.zeros(1), self.span)[0]
 
     def locate(self, t: Array) -> Samples:
         """Place increasing times. One that is on a switch or jump, to rounding, comes after it."""
-        reached = np.searchsorted(self._events, t + self.tolerance(t), side="right") - 1
+        # Near zero, a jump is off by the rounding of a phase, which the spacing of t stands for.
+        spacing = np.diff(t, append=t[-1:] + self.span)
+        slack = self.tolerance(t) + EPS * np.minimum(SAME_TIME * spacing, self.span)
+        reached = np.searchsorted(self._events, t + slack, side="right") - 1
         t = np.maximum(t, self._events[np.maximum(reached, 0)])
         piece = np.searchsorted(self.starts, t, side="right") - 1
         return Samples(piece, t - self.starts[piece])
