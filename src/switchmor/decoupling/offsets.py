@@ -42,6 +42,9 @@ class LeadingForm:
 
 def leading_form(E: Sparse, A: Sparse) -> LeadingForm:
     """Factor the resolvent of a regular pencil, or raise `SingularPencilError`."""
+    if not E.shape[0]:
+        nothing = {0: UncertainMatrix(sp.csr_array(E))}
+        return LeadingForm(nothing, nothing, nothing, 0)
     _require_no_empty_line(E, A)
     tableau = _Tableau(E, A)
     while True:
@@ -97,7 +100,7 @@ class _Tableau:
         while True:
             leading = self.coefficient(0, np.arange(self.n)).matrix
             matched = maximum_bipartite_matching(leading, perm_type="column")
-            if np.all(matched >= 0):
+            if matched.min() >= 0:
                 return matched
             rows = _reached_from_unmatched(leading, matched)
             columns = np.zeros(self.n, dtype=int)

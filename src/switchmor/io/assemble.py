@@ -99,11 +99,10 @@ def _matrix(value: Any, label: str, budget: Budget, *, dense: bool = False) -> A
 
 
 def _mode(given: Variables, name: str | None, budget: Budget, notes: list[str]) -> Mode:
-    given = {
-        letter: value
-        for letter, value in given.items()
-        if value is not None and 0 not in getattr(value, "shape", ())
-    }
+    empty = {letter for letter, value in given.items() if 0 in getattr(value, "shape", ())}
+    given = {key: value for key, value in given.items() if value is not None and key not in empty}
+    if "A" in empty and given.keys() == {"D"}:
+        return Mode([], [], [], _matrix(given["D"], "D", budget, dense=True), name=name)
     square = "A" if "A" in given else "K"
     if square not in given or (square == "K" and "M" not in given):
         raise InvalidValueError("A is missing or empty. Save it with the other matrices.")

@@ -18,7 +18,7 @@ from switchmor.io.npz import read_npz
 from switchmor.io.variables import Variables
 from switchmor.model.checks import mode_position
 from switchmor.model.reduced import ReducedSystem
-from switchmor.model.system import SwitchedSystem
+from switchmor.model.system import SwitchedSystem, needs_transition
 from switchmor.text import PathLike, accessing, as_path
 
 NETLIST_SUFFIXES = (".sp", ".cir", ".net", ".spice", ".spi", ".ckt", ".cdl")
@@ -232,7 +232,7 @@ def _system(parts: _Parts, transitions: Any) -> SwitchedSystem:
             parts["transitions"][tuple(mode_position(mode, names) for mode in key)] = R
     for i, old in enumerate(modes):
         for j, new in enumerate(modes):
-            if old.size != new.size and (i, j) not in parts["transitions"]:
+            if needs_transition(old, new) and (i, j) not in parts["transitions"]:
                 raise InvalidValueError(
                     f"The transition matrix from {names[i]!r} ({old.size} states) to {names[j]!r} "
                     f"({new.size} states) is missing. Store it with the modes in one file, as "

@@ -72,6 +72,8 @@ def row_dependences(uncertain: UncertainMatrix) -> Dependences | None:
 
 def sparse_inverse(matrix: Sparse) -> Sparse | None:
     """Return the inverse if the matrix falls apart into small blocks, and None otherwise."""
+    if not matrix.shape[0]:
+        return matrix
     _, labels = connected_components(matrix, connection="weak")
     if np.bincount(labels).max() > INVERTED_BLOCK:
         return None

@@ -167,7 +167,7 @@ class SwitchedSystem:
                     "the target's states by the source's."
                 )
         for (source, old), (target, new) in itertools.permutations(enumerate(self.modes), 2):
-            if 0 != old.size != new.size != 0 and (source, target) not in transitions:
+            if needs_transition(old, new) and (source, target) not in transitions:
                 raise InvalidValueError(
                     f"The transition matrix from {old.name!r} ({old.size} states) to {new.name!r} "
                     f"({new.size} states) is missing. Pass transitions={{({source}, {target}): R}} "
@@ -180,7 +180,7 @@ class SwitchedSystem:
             return None
         state = real_array(given, "initial_state").ravel()
         for mode in self.modes:
-            if state.size != mode.size:
+            if mode.size not in (0, state.size):
                 raise InvalidValueError(
                     f"initial_state has {state.size} entries, but mode {mode.name!r} has "
                     f"{mode.size} states. It must fit every mode; otherwise pass x0 to simulate."
@@ -194,6 +194,11 @@ class SwitchedSystem:
             f"<SwitchedSystem: modes={len(self.modes)}, states={states}, "
             f"inputs={len(self.input_names)}, outputs={len(self.output_names)}>"
         )
+
+
+def needs_transition(old: Mode, new: Mode) -> bool:
+    """Whether a switch between two modes has no default transition matrix."""
+    return old.size != new.size and old.size > 0 and new.size > 0
 
 
 def as_system(model: Any) -> SwitchedSystem:

@@ -56,7 +56,7 @@ class FullPlant(Plant):
 
     def start(self, mode: int) -> tuple[Array, Array]:
         first, size = self.decoupled.modes[mode], self.orders[mode]
-        if self.x0 is None:
+        if self.x0 is None or not size:
             return np.zeros(size), np.zeros((0, len(first.C)))
         if self.x0.size != size:
             raise InvalidValueError(

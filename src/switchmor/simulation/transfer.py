@@ -27,7 +27,7 @@ ROUNDINGS = 30.0
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """The matrix ``C (sE - A)^-1 B + D``, and the error of its worst entry relative to itself."""
+    """``C (sE - A)^-1 B + D``, and the error of its worst entry relative to it and D."""
 
     matrix: Array
     error: float
@@ -119,7 +119,7 @@ class _Point:
         error = self._changes[-1]
         if error > self._transfer._tolerance:
             change = np.where(self._change > RESIDUAL_GAIN * self.noise, self._change, 0)
-            error = _relative(change, np.abs(self.matrix))
+            error = _relative(change, np.abs(self.matrix) + np.abs(self._transfer.D))
         return Value(self.matrix, error)
 
     def _solve(self, rhs: Array, transposed: bool = False) -> Array:
