@@ -42,6 +42,9 @@ class LeadingForm:
 
 def leading_form(E: Sparse, A: Sparse) -> LeadingForm:
     """Factor the resolvent of a regular pencil, or raise `SingularPencilError`."""
+    if not E.shape[0]:
+        nothing = {0: UncertainMatrix(sp.csr_array(E))}
+        return LeadingForm(nothing, nothing, nothing, 0)
     _require_no_empty_line(E, A)
     tableau = _Tableau(E, A)
     while True:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dgebal
 
 from switchmor.arrays import Array
-from switchmor.simulation.flow import Batch
+from switchmor.simulation.flow import Batch, Demand
 
 # With the norm of A times the step at most 1, this many terms of the series reach rounding.
 TAYLOR_TERMS = 19
@@ -29,19 +29,24 @@ _BLOCK = 500_000  # numbers held for the samples evaluated at once
 class ExponentialFlow:
     """Advances over pieces up to `longest`, and reads ``readout @ z`` at the samples.
 
-    `terms`, shaped (m, degree + 1), tells which derivatives of which input are ever not zero.
+    `terms`, shaped (m, degree + 1), tells which derivatives of which input are ever not zero, and
+    `shortest` is the least unit of time in which they come.
     """
 
-    def __init__(self, A: Array, B: Array, readout: Array, terms: Array, longest: float) -> None:
+    def __init__(
+        self, A: Array, B: Array, readout: Array, terms: Array, shortest: float, longest: float
+    ) -> None:
         r = self.order = len(A)
         self._channels, self._derivatives = np.nonzero(terms)
-        norm = np.abs(dgebal(A, scale=1)[0]).sum(axis=0).max() if r else 0.0
+        balanced, self._scale = balancing(A)
+        norm = self.rate = float(np.abs(balanced).sum(axis=0).max(initial=0))
+        self._cancellations: dict[int, float] = {}
         top = math.ldexp(1, math.frexp(longest or 1 / (norm or 1))[1])
         levels = max(math.frexp(norm * top)[1], 0)
         self._step = math.ldexp(top, -levels)
-        # The derivatives' unit of time lies midway between the longest piece and the shortest
-        # possible, so that their powers of it stay in range.
-        self._unit = math.ldexp(top, -35)
+        # The derivatives' unit of time lies midway between the longest piece and the shortest, so
+        # that their powers of it stay in range.
+        self._unit = math.ldexp(top, min(math.frexp(shortest / top)[1], 0) // 2)
 
         size = r + len(self._channels)
         M = np.zeros((size, size))
@@ -63,6 +68,33 @@ class ExponentialFlow:
 
     def sweep(self, batch: Batch) -> "ExponentialSweep":
         return ExponentialSweep(self, batch)
+
+    def gain(self) -> float:
+        """Return about the most that one state adds to another within the longest piece."""
+        r = self.order
+        return max((float(np.abs(D[:r, :r]).max(initial=0)) for D in self._table), default=0.0)
+
+    def cancellation(self, horizon: float) -> float:
+        """Return how far the terms exceed the result as ``exp(A t)`` is squared, up to a time.
+
+        It is about 1 for a normal matrix, whether that decays or grows. Otherwise it is the height
+        of the transient growth, and the flow's relative error is about its square times rounding.
+        """
+        levels = max(math.frexp(min(horizon / self._step, 1e300))[1], 1)
+        if levels not in self._cancellations:
+            r = self.order
+            table = [D[:r, :r] for D in self._table] or [self._state_series[1:, :, :r].sum(axis=0)]
+            while len(table) < levels:
+                table.append(2 * table[-1] + table[-1] @ table[-1])
+            squares = np.array(table)
+            squares *= self._scale / self._scale[:, None]
+            squares += np.eye(r)
+            squares *= squares
+            sums = squares.sum(axis=2, keepdims=True)
+            ratios = (squares[:-1] @ sums[:-1]) / (1 + sums[1:])
+            worst = np.nan_to_num(ratios.max(initial=1), nan=np.inf)
+            self._cancellations[levels] = math.sqrt(worst)
+        return self._cancellations[levels]
 
     def augmented(self, batch: Batch) -> Array:
         """Return w at the start of each piece, with z at zero."""
@@ -118,22 +150,32 @@ class ExponentialFlow:
         return [(self._table[k], digits[k]) for k in digits.any(axis=1).nonzero()[0]]
 
 
-def shared_flow(
-    A: Array, B: Array, readout: Array, terms: Array, longest: float
-) -> ExponentialFlow:
+def balancing(A: Array) -> tuple[Array, Array]:
+    """Return ``A`` with rows and columns of like norms, and the unit of each state in that form."""
+    if not len(A):
+        return A, np.ones(0)
+    balanced, _, _, scale, _ = dgebal(A, scale=1)
+    return balanced, scale
+
+
+def shared_flow(A: Array, B: Array, readout: Array, demand: Demand) -> ExponentialFlow:
     """Return the flow of a mode. A small one is kept, since many runs tend to need the same."""
+    terms, shortest, longest = demand.terms, demand.shortest, demand.longest
     if len(A) + np.count_nonzero(terms) > KEPT_SIZE or not longest:
-        return ExponentialFlow(A, B, readout, terms, longest)
+        return ExponentialFlow(A, B, readout, terms, shortest, longest)
+    # Both times are rounded, the shortest coarsely, so that similar runs ask for the same flow.
+    longest = math.ldexp(0.5, math.frexp(longest)[1])
+    shortest = math.ldexp(longest, min(math.frexp(shortest / longest)[1], -1) // 32 * 32)
     contents = ((x.tobytes(), x.dtype, x.shape) for x in (A, B, readout, terms))
-    return _kept_flow(math.ldexp(0.5, math.frexp(longest)[1]), *contents)
+    return _kept_flow(shortest, longest, *contents)
 
 
 @lru_cache(maxsize=KEPT_FLOWS)
 def _kept_flow(
-    longest: float, *contents: tuple[bytes, np.dtype, tuple[int, ...]]
+    shortest: float, longest: float, *contents: tuple[bytes, np.dtype, tuple[int, ...]]
 ) -> ExponentialFlow:
     A, B, readout, terms = (np.frombuffer(x, dtype).reshape(shape) for x, dtype, shape in contents)
-    return ExponentialFlow(A, B, readout, terms, longest)
+    return ExponentialFlow(A, B, readout, terms, shortest, longest)
 
 
 def _powers(x: Array, count: int) -> Array:
@@ -151,7 +193,7 @@ class ExponentialSweep:
     def __init__(self, flow: ExponentialFlow, batch: Batch) -> None:
         self._flow, self._batch = flow, batch
         self._w = flow.augmented(batch)
-        self._entered = self._w[:, : flow.order]
+        self.entered = self._w[:, : flow.order]  # z at the start of each piece
         # Durations that repeat are differences of rounded times, and so take few distinct values.
         durations = np.unique(batch.durations)
         kinds = durations.searchsorted(batch.durations)
@@ -165,13 +207,13 @@ class ExponentialSweep:
             )
         )
         self._transitions = [matrices.get(kind) for kind in kinds.tolist()]
-        self._forced = np.zeros_like(self._entered)
+        self._forced = np.zeros_like(self.entered)
         chosen = worthwhile[kinds]
         self._forced[chosen] = flow.states(self._w[chosen], batch.durations[chosen])
 
     def advance(self, z: Array, first: int, last: int) -> Array:
         for k in range(first, last):
-            self._entered[k] = z
+            self.entered[k] = z
             transition = self._transitions[k]
             if transition is None:
                 z = self._flow.states(self._w[k : k + 1], self._batch.durations[k : k + 1])[0]
