@@ -88,6 +88,12 @@ class DecoupledMode:
         stack[0] += self.D
         return stack
 
+    def impulse(self, state: Array) -> Array:
+        """Return the impulses (k, p) of a start from a state, up to the last that is not zero."""
+        exact = Uncertain.exact(state[:, None])
+        terms = _without_zero_tail([exact.mapped(H.as_matrix().T) for H in self.uncertain_H])
+        return _stack([term.significant() for term in terms], (len(self.C),))
+
 
 @dataclass(frozen=True)
 class Switch:

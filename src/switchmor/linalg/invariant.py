@@ -61,8 +61,8 @@ def null_chain(A: Array, rounding: Callable[[Array, Array], float]) -> tuple[Arr
         rest = complement(chain)
         left, values, right = np.linalg.svd(rest.T @ A @ rest)
         y, z = rest @ left[:, -1], rest @ right[-1]
-        noise = rounding(y, z) + 10 * EPS * size
+        noise = max(rounding(y, z) + 10 * EPS * size, neglected)
         if values[-1] > noise:
             break
-        chain, neglected = np.column_stack([chain, z]), max(neglected, noise)
+        chain, neglected = np.column_stack([chain, z]), noise
     return chain, neglected

@@ -102,9 +102,10 @@ class Basis:
         """Return the norm of each column."""
         return np.sqrt(abs(np.einsum("ij,ij->j", block.conj(), self.metric.apply(block))))
 
-    def orthogonal(self, block: Array) -> Array:
-        """Return the part of some states that is orthogonal to the basis."""
-        return block - self.combine(self.inner(self.metric.apply(block)))
+    def orthogonal(self, block: Array, since: int = 0) -> Array:
+        """Return the part of some states that is orthogonal to ``V[:, since:]``."""
+        values = self._values[:, since:]
+        return block - self._spread(values @ (values.T @ self.metric.apply(block)[self._rows]))
 
     def _orthonormal(self, block: Array, cutoff: float) -> Array:
         """Orthonormalize columns of norm about 1, and drop those that add less than `cutoff`."""

@@ -8,10 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from switchmor.arrays import EPS, Array
-from switchmor.decoupling.metric import Metric
+from switchmor.decoupling.energy import Energy
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.linalg.accurate import accurate_product
-from switchmor.linalg.uncertain import Uncertain
 from switchmor.lyapunov.basis import Basis
 from switchmor.lyapunov.equation import PANEL
 from switchmor.lyapunov.spectrum import fastest_rate, slowest_rate
@@ -38,7 +37,7 @@ class SharedSpace:
     its own energy, so a mode that dissipates still does.
     """
 
-    def __init__(self, decoupled: DecoupledSystem, energies: Sequence[Metric]) -> None:
+    def __init__(self, decoupled: DecoupledSystem, energies: Sequence[Energy]) -> None:
         self.decoupled, self.energies = decoupled, energies
         self.pencils = [mode.pencil for mode in decoupled.modes]
         self.groups: list[list[int]] = []
@@ -65,31 +64,16 @@ class SharedSpace:
         """Return the coordinates of a right-hand side that drives slow states only."""
         return self._solved(mode, self._weighed(mode, rhs))
 
-    def outside(self, mode: int, rhs: Array) -> Array:
-        """Return the part of such a right-hand side that the projection loses."""
-        return rhs - self.pencils[mode].E @ self.bases[mode].combine(self.tested(mode, rhs))
+    def tests(self, mode: int, y: Array) -> Array:
+        """Return the slow test vectors w with ``w^T rhs = y^T tested(rhs)``."""
+        y = np.linalg.solve(self._masses[mode].T, y) if mode in self._masses else y
+        tests = accurate_product(self.energies[mode].T, self.bases[mode].combine(y))
+        return self.pencils[mode].transposed.project(tests)
 
     def rounding(self, mode: int, y: Array, z: Array) -> float:
         """Return by how much rounding the entries of A can change ``y^T a z``."""
-        tests = accurate_product(self.energies[mode].T, self.bases[mode].combine(y[:, None]))
         terms = abs(self.pencils[mode].A) @ abs(self.states(mode, z[:, None]))
-        return EPS * float(np.vdot(abs(tests), terms))
-
-    def error(self, mode: int, shift: complex, z: Array, rhs: Array | float = 0.0) -> Array:
-        """Return what the space lacks of ``(shift E - A)^-1 rhs``, whose projection has given z."""
-        pencil = self.pencils[mode]
-        residual = self.outside(mode, rhs + accurate_product(pencil.A, self.states(mode, z)))
-        return self.bases[mode].orthogonal(pencil.solve(shift, residual))
-
-    def eigenvector_errors(self, mode: int, poles: Array, vectors: Array) -> Array:
-        """Estimate how far the unit eigenvectors of a projected mode are from the full mode's."""
-        errors = np.zeros(len(poles))
-        if not self.bases[mode].complete:
-            shifts = self.shifts(np.maximum(abs(poles), self.low_rates[mode]))
-            for shift in np.unique(shifts).tolist():
-                error = self.error(mode, shift, vectors[:, shifts == shift])
-                errors[shifts == shift] = self.bases[mode].norms(error)
-        return errors
+        return EPS * float(np.vdot(abs(self.tests(mode, y[:, None])), terms))
 
     def shifts(self, rates: Array) -> Array:
         """Round rates to a coarse lattice, so that a few factorizations serve many times."""
@@ -151,16 +135,13 @@ class SharedSpace:
         pencil = mode.pencil
         flows = (accurate_product(pencil.A, self._own(position, V)) for V in self._panels(position))
         start = np.zeros((pencil.size, 1)) if x0 is None else x0[:, None]
-        exact = Uncertain.exact(start)
-        impulse = [exact.mapped(H.as_matrix().T).significant() for H in mode.uncertain_H]
-        impulse = impulse[: len(np.trim_zeros([term.any() for term in impulse], "b"))]
         return ReducedMode(
             A=self._solved(position, np.hstack([self._weighed(position, f) for f in flows])),
             B=self.tested(position, mode.B_slow),
             C=self.bases[position].inner(mode.C_slow.T).T,
             feedthrough=mode.feedthrough.copy(),
             initial_state=self.tested(position, pencil.project_equations(pencil.E @ start))[:, 0],
-            initial_impulse=np.reshape(impulse, (len(impulse), len(mode.C))),
+            initial_impulse=mode.impulse(start[:, 0]),
         )
 
     def _jumps(self) -> dict[tuple[int, int], Jump]:

@@ -1,134 +1,141 @@
-"""Balance each mode's pair of Gramians, and project the system."""
+"""Sort the states of a reference by importance, given factors S and L of its two Gramians.
 
-import itertools
+Each way returns bases V and W with ``W^T V = I``, and a value for each state. They begin with the
+states that are kept in any case.
+"""
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
-from switchmor.arrays import EPS, Array, Sparse
-from switchmor.decoupling.metric import Metric, scaled_metrics
-from switchmor.decoupling.system import DecoupledSystem
-from switchmor.linalg.scaling import reciprocal, row_maxima
-from switchmor.linalg.uncertain import Uncertain
-from switchmor.lyapunov.basis import Basis
-from switchmor.lyapunov.equation import PANEL
-from switchmor.model.realization import Jump, Realization, ReducedMode
+from switchmor.arrays import EPS, Array
+from switchmor.linalg.subspaces import orthonormal
+from switchmor.model.realization import Realization
+from switchmor.reduction.poles import SAME_DIRECTION, lasting_part, united
 
-# No state is made of a singular value below this share of sqrt(|P| |Q|): it is rounding error.
+# No state is made of a singular value below this share of |S| |L|: it is rounding error.
 RANK_TOLERANCE = 10 * EPS
 
-# Nor of those this far below the Gramians' estimated error, which itself errs on the safe side.
-NOISE_SHARE = 1e-5
-
-# Gramians are solved again in rescaled states if that makes sqrt(|P| |Q|) this much smaller.
-RESCALING_GAIN = 1e3
+# A flow or a jump that adds less than this share to the energy adds only rounding error.
+ENERGY_ROUNDING = 1e-9
 
 
-class BalancedMode:
-    """Bases V and W with ``W^T E V = I``, in which both Gramians are the singular values.
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """Orthonormal states that hold the lasting poles of some modes, and their test vectors."""
 
-    W lies in the slow space of the transposed pencil, so ``W^T E`` includes the projector.
+    right: Array
+    left: Array
+
+    @classmethod
+    def of(cls, model: Realization, lasting: Sequence[int], group: Sequence[int]) -> "Kept":
+        """Keep each mode's poles exactly, and what the modes conserve as far as they agree."""
+        parts = [lasting_part(model.modes[mode].A, lasting[mode]) for mode in group]
+        right = united([part.right for part in parts])
+        if not right.size:
+            return cls(right, right)
+        conserved = np.hstack([orthonormal(part.left) for part in parts if part.left.size])
+        directions, overlaps, rotation = np.linalg.svd(conserved.T @ right)
+        seen = np.count_nonzero(overlaps > EPS**0.75)
+        left = np.hstack([conserved @ directions[:, :seen], right @ rotation[seen:].T])
+        return cls(right, np.linalg.solve(left.T @ right, left.T).T)
+
+
+def oblique(S: Array, L: Array, kept: Kept) -> tuple[Array, Array, Array]:
+    """Balance. This gives the lowest orders."""
+    X, Y = kept.right, kept.left
+    noise = RANK_TOLERANCE * _norm(S) * _norm(L)
+    for _ in range(2 if X.size else 0):
+        S, L = S - X @ (Y.T @ S), L - Y @ (X.T @ L)
+    V, W, values = balanced_bases(S, L, np.eye(len(S)), noise / (_norm(S) * _norm(L) or 1))
+    V, W = _biorthogonal(np.hstack([X, V]), np.hstack([Y, W]), np.eye(len(S)))
+    return V, W, _with_kept(values, kept)
+
+
+def orthogonal(S: Array, L: Array, kept: Kept) -> tuple[Array, Array, Array]:
+    """Take the balanced states and their test vectors alike into one orthonormal basis.
+
+    That may double the order. But the energy stays the sum of squares, so what dissipates still does.
     """
-
-    def __init__(self, right: Basis, S: Array, left: Basis, L: Array, error: float) -> None:
-        self._right, self._left, self._S, self._L = right, left, S, L
-        pairing = _between(left, right.pencil.E, right)
-        U, values, Yt = scipy.linalg.svd(
-            L.T @ pairing @ S, full_matrices=False, lapack_driver="gesvd"
-        )
-        # sqrt(|P| |Q|): a relative error of the Gramians moves singular values by that share of it.
-        self.scale = _norm(L) * _norm(S)
-        rank = np.count_nonzero(values > max(RANK_TOLERANCE, NOISE_SHARE * error) * self.scale)
-        self.singular_values = values[:rank]
-        self._V = S @ Yt[:rank].T / np.sqrt(self.singular_values)
-        W = L @ U[:, :rank] / np.sqrt(self.singular_values)
-        # The last states are biorthogonal to few digits only. Triangular factors restore that for
-        # every leading block at once, so that each truncation is an exact projection.
-        lower, upper = _unpivoted_lu(W.T @ pairing @ self._V)
-        self._W = scipy.linalg.solve_triangular(lower, W.T, lower=True).T
-        self._V = scipy.linalg.solve_triangular(upper.T, self._V.T, lower=True).T
-
-    def better_metrics(self) -> tuple[Metric, Metric] | None:
-        """Return metrics in which P and Q have equal diagonals, if that is a large gain.
-
-        Of all scalings of the states this one makes ``trace(P) trace(Q)`` least. It helps where
-        the inputs drive states hard that the outputs barely see, or the reverse.
-        """
-        E, values = self._right.pencil.E, self.singular_values
-        if values.size and self.scale < RESCALING_GAIN * values[0]:
-            return None
-        weights = np.asarray(self._right.metric.T.multiply(E).sum(axis=0))
-        P, Q = np.zeros(len(weights)), np.zeros(len(weights))
-        for k in range(0, max(self._S.shape[1], self._L.shape[1]), PANEL):
-            P += (self._right.combine(self._S[:, k : k + PANEL]) ** 2).sum(axis=1)
-            Q += ((E.T @ self._left.combine(self._L[:, k : k + PANEL])) ** 2).sum(axis=1)
-        P, Q = P * weights, Q * reciprocal(weights)
-        P, Q = P + EPS * P.max(), Q + EPS * Q.max()
-        if np.sqrt(P.sum() * Q.sum()) <= RESCALING_GAIN * np.sqrt(P * Q).sum():
-            return None
-        columns = (P / Q) ** 0.25 * reciprocal(np.sqrt(weights))
-        return scaled_metrics(E, reciprocal(row_maxima(E.multiply(columns))), columns)
-
-    def reduce_equations(self, block: Array) -> Array:
-        """Return ``W^T block``."""
-        return self._W.T @ self._left.inner(block)
-
-    def reduce_rows(self, rows: Array) -> Array:
-        """Return ``rows V``."""
-        return self._right.inner(rows.T).T @ self._V
-
-    def reduce_map(self, matrix: Sparse, source: "BalancedMode") -> Array:
-        """Return ``W^T matrix V_source``."""
-        return self._W.T @ _between(self._left, matrix, source._right) @ source._V
+    import os
+    X, kind = kept.right, os.environ.get("G", "1")
+    V, W, values = (M[..., X.shape[1] :] for M in oblique(S, L, kept))
+    if kind == "2":
+        return (Q := np.linalg.qr(np.hstack([X, V]))[0]), Q, _with_kept(values, kept)
+    if kind == "3":
+        S, L = V * np.sqrt(values), W * np.sqrt(values)
+        cols, vals = [X], []
+        for _ in range(min(len(S) - X.shape[1], 100)):
+            Q = np.hstack(cols)
+            for _ in range(2):
+                S, L = S - Q @ (Q.T @ S), L - Q @ (Q.T @ L)
+            if not S.size: break
+            u, sv, vt = np.linalg.svd(L.T @ S)
+            if sv[0] < 1e-14 * values[0]: break
+            v, w = S @ vt[0], L @ u[:, 0]
+            v, w = v / np.linalg.norm(v), w / np.linalg.norm(w)
+            cands = [np.cos(t) * v + np.sin(t) * w for t in np.linspace(0, np.pi / 2, 7)]
+            cands = [c / np.linalg.norm(c) for c in cands]
+            best = min(cands, key=lambda c: np.linalg.norm(L.T @ S - np.outer(L.T @ c, c @ S)))
+            cols.append(best[:, None]); vals.append(sv[0])
+        Q = np.linalg.qr(np.hstack(cols))[0]
+        return Q, Q, _with_kept(np.sort(vals)[::-1], kept)
+    columns = np.hstack([M * (np.sqrt(values) / np.linalg.norm(M, axis=0)) for M in (V, W)])
+    if kind == "4":
+        columns = np.hstack([M * np.sqrt(values) / _norm(M * np.sqrt(values)) for M in (V, W)])
+    for _ in range(2):
+        columns -= X @ (X.T @ columns)
+    basis, lengths, _ = scipy.linalg.svd(columns, full_matrices=False, lapack_driver="gesvd")
+    rank = min(np.count_nonzero(lengths > SAME_DIRECTION * lengths.max(initial=0)), len(S) - X.shape[1])
+    basis = np.linalg.qr(np.hstack([X, basis[:, :rank]]))[0]
+    return basis, basis, _with_kept(lengths[:rank] ** 2 / 2, kept)
 
 
-def project(decoupled: DecoupledSystem, balanced: Sequence[BalancedMode]) -> Realization:
-    """Return the balanced model at its numerical rank."""
-    x0, modes, jumps = decoupled.system.initial_state, [], {}
-    for mode, bases in zip(decoupled.modes, balanced, strict=True):
-        start = np.zeros(mode.pencil.size) if x0 is None else x0
-        exact = Uncertain.exact(start[:, None])
-        impulse = [exact.mapped(H.as_matrix().T).significant() for H in mode.uncertain_H]
-        impulse = impulse[: len(np.trim_zeros([term.any() for term in impulse], "b"))]
-        modes.append(
-            ReducedMode(
-                A=bases.reduce_map(mode.pencil.A, bases),
-                B=bases.reduce_equations(mode.B_slow),
-                C=bases.reduce_rows(mode.C_slow),
-                feedthrough=mode.feedthrough.copy(),
-                initial_state=bases.reduce_equations(mode.pencil.E @ start),
-                initial_impulse=np.reshape(impulse, (len(impulse), len(mode.C))),
-            )
-        )
-    for source, target in itertools.permutations(range(len(modes)), 2):
-        switch, old, new = decoupled.switch(source, target), balanced[source], balanced[target]
-        carry, F = decoupled.modes[target].pencil.E @ switch.R, decoupled.modes[source].F
-        inputs = [new.reduce_equations(carry @ term) for term in F]
-        impulses = [old.reduce_rows(H) for H in switch.impulse_state]
-        jumps[source, target] = Jump(
-            state=new.reduce_map(carry, old),
-            input=np.reshape(inputs, (len(F), *modes[target].B.shape)),
-            impulse_state=np.reshape(impulses, (len(impulses), *modes[source].C.shape)),
-            impulse_input=switch.impulse_input.copy(),
-        )
-    return Realization(tuple(modes), jumps)
+def balanced_bases(S: Array, L: Array, pairing: Array, noise: float) -> tuple[Array, Array, Array]:
+    """Return V and W with ``W^T pairing V = I``, in which both Gramians are the singular values.
+
+    Values below `noise` times ``|S| |L|`` are left out.
+    """
+    U, values, Yt = scipy.linalg.svd(L.T @ pairing @ S, full_matrices=False, lapack_driver="gesvd")
+    rank = np.count_nonzero(values > max(RANK_TOLERANCE, noise) * _norm(L) * _norm(S))
+    roots = np.sqrt(values[:rank])
+    return *_biorthogonal(S @ Yt[:rank].T / roots, L @ U[:, :rank] / roots, pairing), values[:rank]
 
 
-def _between(left: Basis, matrix: Sparse, right: Basis) -> Array:
-    starts = range(0, max(len(right), 1), PANEL)
-    return np.hstack([left.inner(matrix @ right.columns(k, k + PANEL)) for k in starts])
+def dissipates(model: Realization) -> bool:
+    """Tell whether no flow and no jump can increase the sum of the squares of the states."""
+    for mode in model.modes:
+        allowance = np.diag(ENERGY_ROUNDING * abs(mode.A).sum(axis=0) + np.finfo(float).tiny)
+        try:
+            np.linalg.cholesky(allowance - mode.A - mode.A.T)
+        except np.linalg.LinAlgError:
+            return False
+    changes = [jump.state for jump in model.jumps.values() if not jump.keeps_state]
+    return all(np.linalg.norm(J, 2) <= 1 + ENERGY_ROUNDING for J in changes if J.size)
 
 
-def _norm(factor: Array) -> float:
-    """Return the norm of a pivoted Cholesky factor, to within a small factor."""
-    return float(np.linalg.norm(factor, axis=0).max(initial=0))
+def _biorthogonal(V: Array, W: Array, pairing: Array) -> tuple[Array, Array]:
+    """Restore ``W^T pairing V = I``, which the last states meet to a few digits only.
 
-
-def _unpivoted_lu(matrix: Array) -> tuple[Array, Array]:
-    """Factor a matrix that is close to the identity."""
-    work = matrix.copy()
+    Triangular factors do that for every leading block, so that each truncation is a projection.
+    """
+    work = W.T @ pairing @ V
     for k in range(len(work)):
         work[k + 1 :, k] /= work[k, k]
         work[k + 1 :, k + 1 :] -= np.outer(work[k + 1 :, k], work[k, k + 1 :])
-    return np.tril(work, -1) + np.eye(len(work)), np.triu(work)
+    return (
+        scipy.linalg.solve_triangular(work, V.T, trans="T").T,
+        scipy.linalg.solve_triangular(work, W.T, lower=True, unit_diagonal=True).T,
+    )
+
+
+def _with_kept(values: Array, kept: Kept) -> Array:
+    """Give the states that are kept in any case, which have no finite value, the largest one."""
+    return np.append(np.full(kept.right.shape[1], values[0] if values.size else 1.0), values)
+
+
+def _norm(factor: Array) -> float:
+    """Return the norm of a pivoted factor, to within a small factor."""
+    return float(np.linalg.norm(factor, axis=0).max(initial=0))

@@ -4,7 +4,7 @@ An error is taken relative to the response where it occurs. Where that response 
 own usual size, as in a notch or before a signal arrives, a share of that size stands in for it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,42 +45,67 @@ class Sweep:
     response: Array  # (points, p, m), without the derivatives of the input
 
 
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """For each kind of check, the largest error of each output for each input: (p, m + 1)."""
+
+    relative: dict[str, Array]
+    plain: dict[str, Array]  # relative to the usual size of the response, if that is larger
+
+    @property
+    def worst(self) -> float:
+        """The largest relative error."""
+        return max(float(errors.max()) for errors in self.relative.values())
+
+
 class Yardstick:
     """The responses of a reference in all trials, and the sizes that errors are divided by.
 
     An initial state counts as one more input, the last.
     """
 
-    def __init__(self, reference: Realization, trials: Trials, input_scales: Array | None) -> None:
-        self.reference, self.trials, self._declared = reference, trials, input_scales
+    def __init__(self, reference: Realization, trials: Trials, input_scales: Array) -> None:
+        self.reference, self.trials = reference, trials
+        self._declared = input_scales if np.any(input_scales != 1) else None
         self.sweeps = [self._sweep(position) for position in range(len(reference.modes))]
         self.courses = self._courses(reference)
 
-    def errors(self, model: Realization, impulses: bool = True) -> dict[str, Array]:
-        """Return for each kind of check the relative errors of a model, shaped (p, m + 1)."""
-        found: dict[str, Array] = {}
+    def errors(self, model: Realization, impulses: bool = True) -> Errors:
+        """Compare a model with the reference in all trials."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            for name, errors in (*self._sweep_errors(model), *self._run_errors(model, impulses)):
-                worst = np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max(axis=0, initial=0)
-                worst = np.pad(worst, ((0, 0), (0, self.sizes.shape[1] - worst.shape[1])))
-                found[name] = np.maximum(found.get(name, 0), worst)
+            return self._collected([*self._sweep_errors(model), *self._run_errors(model, impulses)])
+
+    def solved_errors(self, found: Iterable[tuple[int, int, Array]]) -> Errors:
+        """Return the errors of responses of the full model, each given with its mode and point."""
+        parts = [(FREQUENCY_RESPONSE, np.zeros((1, *self.sizes.shape)), np.ones(1))]
+        for mode, point, response in found:
+            error = abs(response - self.sweeps[mode].response[point])
+            parts.append((FREQUENCY_RESPONSE, error[None], self._sweep_divisors[mode][point]))
+        return self._collected(parts)
+
+    def _collected(self, parts: Iterable[tuple[str, Array, Array]]) -> Errors:
+        """Take the largest of absolute errors (..., p, inputs), over what they are divided by."""
+        found = Errors({}, {})
+        for name, errors, divisors in parts:
+            inputs = errors.shape[-1]
+            coarse = np.maximum(divisors, self.sizes[:, :inputs])
+            for table, by in ((found.relative, divisors), (found.plain, coarse)):
+                ratios = np.where(np.isfinite(errors), errors * reciprocal(by), np.inf)
+                worst = ratios.reshape(-1, len(self.sizes), inputs).max(axis=0, initial=0)
+                worst = np.pad(worst, ((0, 0), (0, self.sizes.shape[1] - inputs)))
+                table[name] = np.maximum(table.get(name, 0), worst)
         return found
 
-    def relative(self, mode: int, points: Array, errors: Array) -> Array:
-        """Return errors of a mode's response at some of its sweep's points, as relative ones."""
-        return abs(errors) * reciprocal(self._sweep_divisors[mode][points])
-
-    def visited(self, mode: int) -> Array:
-        """Return states that occur in a mode. The weak ones are raised, and all inputs are alike."""
-        sweep = self.sweeps[mode]
-        blocks = [sweep.states.real, sweep.states.imag]
-        blocks += [course.states[mode] for _, course in self.courses if mode in course.states]
-        columns = []
-        for block in blocks:
-            lengths = np.linalg.norm(block, axis=0)
-            weights = reciprocal(np.sqrt(lengths * lengths.max(axis=0, initial=0)))
-            columns.append((block * weights).reshape(len(block), lengths.size))
-        return np.hstack(columns)
+    def visited(self, mode: int) -> tuple[Array, Array]:
+        """Return states that occur in a mode, and weights that its states have in the outputs."""
+        sweep, exact = self.sweeps[mode], self.reference.modes[mode]
+        courses = [course for _, course in self.courses if mode in course.states]
+        chosen = sweep.resonant | (self.trials.band is not None)
+        dual = sweep.form.transposed.resolved(sweep.points[chosen], exact.C.T)
+        return (
+            _pooled([sweep.states.real, sweep.states.imag, *(c.states[mode] for c in courses)]),
+            _pooled([dual.real, dual.imag, *(c.costates[mode] for c in courses)]),
+        )
 
     @cached_property
     def horizon(self) -> float | None:
@@ -106,6 +131,11 @@ class Yardstick:
         sensors = np.max([np.linalg.norm(mode.C, axis=1) for mode in self.reference.modes], axis=0)
         self._rounding = 1e3 * EPS * np.outer(sensors, states)
         return fitted_scales(np.where(self.sizes > self._rounding, self.sizes, 0), self._declared)
+
+    @property
+    def gains(self) -> Array:
+        """What the plain errors are relative to, where the response is not larger."""
+        return np.maximum(self.sizes, np.nan_to_num(self._excused, posinf=0))
 
     @cached_property
     def _excused(self) -> Array:
@@ -157,7 +187,7 @@ class Yardstick:
             for sweep, size, peaks in zip(self.sweeps, self._sweep_sizes, self._peaks, strict=True)
         ]
 
-    def _sweep_errors(self, model: Realization) -> Iterator[tuple[str, Array]]:
+    def _sweep_errors(self, model: Realization) -> Iterator[tuple[str, Array, Array]]:
         for position, (mode, sweep) in enumerate(zip(model.modes, self.sweeps, strict=True)):
             form, exact = TriangularForm.of(mode.A), self.reference.modes[position]
             # The model may have peaks of its own, between the frequencies of the reference.
@@ -166,12 +196,12 @@ class Yardstick:
             truth = _response(exact, sweep.form.resolved(points[len(sweep.points) :], exact.B))
             errors = abs(_response(mode, form.resolved(points, mode.B)) - np.vstack([sweep.response, truth]))
             errors, elsewhere = np.split(errors, [len(sweep.points)])
-            errors, peaks = errors / self._sweep_divisors[position], self._peaks[position]
-            yield FREQUENCY_RESPONSE, np.where(peaks, 0, errors)
-            size = self._sweep_sizes[position]
-            yield FREQUENCY_RESPONSE, elsewhere / self._divisors(abs(truth), size, np.max(self._sweep_sizes, axis=0), SLOPE_FLOOR)
+            divisors, peaks = self._sweep_divisors[position], self._peaks[position]
+            yield FREQUENCY_RESPONSE, np.where(peaks, 0, errors), divisors
+            size, usual = self._sweep_sizes[position], np.max(self._sweep_sizes, axis=0)
+            yield FREQUENCY_RESPONSE, elsewhere, self._divisors(abs(truth), size, usual, SLOPE_FLOOR)
             if peaks.any():
-                yield RESONANCES, np.where(peaks, errors, 0)
+                yield RESONANCES, np.where(peaks, errors, 0), divisors
 
     def _courses(self, model: Realization) -> list[tuple[str, Course]]:
         starts = any(mode.initial_state.any() for mode in self.reference.modes)
@@ -206,23 +236,31 @@ class Yardstick:
             sizes.append(levels.max(axis=(0, 1), initial=0))
         return sizes
 
-    def _run_errors(self, model: Realization, impulses: bool) -> Iterator[tuple[str, Array]]:
+    def _run_errors(self, model: Realization, impulses: bool) -> Iterator[tuple[str, Array, Array]]:
         usual = np.max([0 * self.sizes, *self._run_sizes], axis=0)
         usual = np.maximum(usual, PEAK_FLOOR * self.sizes)
         pairs = zip(self.courses, self._courses(model), self._run_levels, self._run_sizes, strict=True)
         for (name, exact), (_, course), levels, size in pairs:
             errors = self._levels(exact, course.samples - exact.samples)
-            yield name, (errors / self._divisors(levels, size, usual, FLOOR)).max(axis=1)
+            yield name, errors, self._divisors(levels, size, usual, FLOOR)
             if impulses and exact.impulses.size:
                 errors = self._levels(exact, course.impulses - exact.impulses)
                 levels = self._levels(exact, exact.impulses)
-                yield IMPULSES, (errors / self._divisors(levels, usual, usual, 1.0)).max(axis=1)
+                yield IMPULSES, errors, self._divisors(levels, usual, usual, 1.0)
 
 
 def _response(mode: ReducedMode, states: Array) -> Array:
     return np.tensordot(mode.C, states, 1).transpose(1, 0, 2) + mode.feedthrough[0]
 
 
-def worst(errors: dict[str, Array]) -> float:
-    """Return the largest error of any check."""
-    return max(float(found.max()) for found in errors.values())
+def _pooled(blocks: Iterable[Array]) -> Array:
+    """Return the vectors of blocks (r, count, channels) with the channels alike in size.
+
+    Half of what a vector lacks of the longest, in logarithm, is made up for.
+    """
+    columns = []
+    for block in blocks:
+        lengths = np.linalg.norm(block, axis=0)
+        weights = reciprocal(np.sqrt(lengths * lengths.max(axis=0, initial=0)))
+        columns.append((block * weights).reshape(len(block), lengths.size))
+    return np.hstack(columns)

@@ -1,169 +1,165 @@
-"""The equations of each kind of Gramian.
+"""Factors of the Gramians of a reference, which is small and dense.
 
-Observability is the same problem for the transposed pencils, with ``Q = E^T X E``.
+Observability is reachability of the transposed model, so each function serves both `Side`s.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from switchmor.arrays import EPS, Array, Sparse
-from switchmor.decoupling.pencil import Pencil
-from switchmor.decoupling.system import DecoupledSystem
-from switchmor.lyapunov.equation import Equation
-from switchmor.lyapunov.spectrum import fastest_rate, near_zero_shift
+from switchmor.arrays import EPS, Array
+from switchmor.linalg.invariant import mirrored
+from switchmor.linalg.sylvester import semidefinite_factor
+from switchmor.linalg.triangular import TriangularForm, compressed
+from switchmor.lyapunov.projected import ProjectedEquations, StableForm
+from switchmor.model.realization import ReducedMode
+from switchmor.reduction.checks import Yardstick
+from switchmor.reduction.scaling import Scales
 
-# Steps of the power method for the norms in rho, which need no more than a digit.
-POWER_STEPS = 15
+# A pole that decays more slowly than this share of the slowest decaying one of any mode is made to
+# decay like that one, so that it has Gramians. Such poles are kept whatever their Gramians say.
+NO_DECAY = 0.01
 
-
-@dataclass(frozen=True)
-class GramianEquations:
-    """One equation per mode for each of the two Gramians."""
-
-    reachability: list[Equation]
-    observability: list[Equation]
-
-
-def coupled_equations(
-    decoupled: DecoupledSystem, rate: float, probabilities: Array, start_rate: float, impulses: bool
-) -> GramianEquations:
-    """Return the Gramians' equations of the Markov jump system, but for the shift by rate / 2."""
-    sources, sinks = _own_terms(decoupled, start_rate)
-    incoming: list[list[tuple[int, Sparse]]] = [[] for _ in sources]
-    outgoing: list[list[tuple[int, Sparse]]] = [[] for _ in sources]
-    for source, target in np.argwhere(probabilities).tolist():
-        old, pencil = decoupled.modes[source], decoupled.modes[target].pencil
-        switch, share = decoupled.switch(source, target), np.sqrt(probabilities[source, target])
-        carry = pencil.E @ switch.R
-        S = np.sqrt(rate) * share * carry
-        incoming[target].append((source, S))
-        outgoing[source].append((target, S.T.tocsr()))
-        if impulses:
-            for k, F in enumerate(old.F * decoupled.system.input_scales):
-                sources[target].append(
-                    share * rate ** (k + 1) * pencil.project_equations(carry @ F)
-                )
-            for k, H in enumerate(switch.impulse_state):
-                sinks[source].append(share * rate ** (k + 1) * H.T)
-    return _assembled(decoupled, sources, incoming, sinks, outgoing)
+# The coupled equations are corrected this often, each time to this relative error.
+CORRECTIONS, CORRECTION_TOLERANCE = 3, 1e-5
 
 
-def piecewise_equations(
-    decoupled: DecoupledSystem, shift: float, start_rate: float, impulses: bool, safety: float
-) -> GramianEquations:
-    """Return the equations of Manucci and Unger, with their coupling divided by safety * rho."""
-    modes, R = decoupled.modes, decoupled.system.transition
-    inputs, outputs = _own_terms(decoupled, start_rate)
-    states = [m.pencil.slow_solve(np.hstack(B)) for m, B in zip(modes, inputs, strict=True)]
-    rows = [np.hstack(C) for C in outputs]
-    for j, mode in enumerate(modes if impulses else ()):
-        for k in (k for k in range(len(modes)) if k != j):
-            F = modes[k].F * decoupled.system.input_scales
-            states[j] = np.hstack([states[j], *(mode.pencil.project(R(k, j) @ f) for f in F)])
-            rows[j] = np.hstack([rows[j], *(H.T for H in decoupled.switch(j, k).impulse_state)])
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A stable matrix with its sources, in the states of one mode."""
 
-    sources, sinks, incoming, outgoing = [], [], [], []
-    for i, mode in enumerate(modes):
-        pencil, dual, everyone = mode.pencil, mode.pencil.transposed, range(len(modes))
-        sources.append(
-            [pencil.project_equations(pencil.E @ (R(j, i) @ states[j])) for j in everyone]
+    mode: int
+    form: TriangularForm
+    sources: Array
+    points: Array  # where the frequency response counts, if that is within a band
+
+    def held(self) -> Array:
+        """Return the factor of the Gramian of this flow alone."""
+        if not self.points.size:
+            return self.form.gramian_factor(self.sources)
+        # Each frequency has the same weight, so the response is equally accurate all over the band.
+        states = self.form.resolved(self.points, self.sources).reshape(len(self.sources), -1)
+        states *= np.sqrt(abs(self.points).max() / len(self.points))
+        return compressed(np.hstack([states.real, states.imag]))
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A reference with scaled inputs, or its transpose with scaled outputs."""
+
+    flows: list[Flow]  # one for each mode, and then those that switching averages to
+    jumps: dict[tuple[int, int], Array | None]  # None where the state stays as it is
+    kicks: dict[tuple[int, int], Array]  # the sources that a switch itself brings
+    rates: Array  # [source, target]
+
+    def summed(self, groups: Sequence[Sequence[int]]) -> list[Array]:
+        """Return for each group the sum of the Gramians of its flows, and of one switch after them."""
+        held = [(flow.mode, flow.held()) for flow in self.flows]
+        pooled = [_joined([S for mode, S in held if mode in group], len(group)) for group in groups]
+        if not self.jumps:
+            return pooled
+        rate, factors = self.rates.sum() / len(self.rates), []
+        for group, own in zip(groups, pooled, strict=True):
+            after = []
+            for target in group:
+                starts = [
+                    self._carried(next((q for q in other if q != target), target), target, S)
+                    for other, S in zip(groups, pooled, strict=True)
+                ]
+                sources = np.hstack([np.sqrt(rate) * _joined(starts, len(groups)), self._kicks(target)])
+                after.append(self.flows[target].form.gramian_factor(sources, rate / 2))
+            factors.append(_joined([own, _joined(after, len(group))], 2))
+        return factors
+
+    def coupled(self) -> list[Array] | None:
+        """Return each mode's Gramian under random switching, or None if that does not decay."""
+        modes, rate = range(len(self.rates)), self.rates.sum() / len(self.rates)
+        eyes = [np.eye(len(self.flows[q].sources)) for q in modes]
+        equations = ProjectedEquations(
+            [StableForm(self.flows[q].form.A - rate / 2 * eyes[q]) for q in modes],
+            [
+                [
+                    (j, np.sqrt(self.rates[j, i]) * self._carried(j, i, eyes[j]))
+                    for j in modes
+                    if self.rates[j, i]
+                ]
+                for i in modes
+            ],
+            [np.hstack([self.flows[q].sources, self._kicks(q)]) for q in modes],
+            self.rates.T,
+            averaging=False,
         )
-        sinks.append([dual.project_equations(R(i, j).T @ rows[j]) for j in everyone])
-        gaps = [(modes[j].pencil, pencil.E @ R(j, i), R(i, j)) for j in everyone if j != i]
-        differences = [_Difference(pencil.A, *gap, 1.0) for gap in gaps]
-        rho = safety * _rho(pencil, shift, differences)
-        couplings = [_Difference(pencil.A, *gap, rho**-0.5) for gap in gaps] if rho else []
-        incoming.append([(i, S) for S in couplings])
-        outgoing.append([(i, S.T) for S in couplings])
-    return _assembled(decoupled, sources, incoming, sinks, outgoing)
+        gramians = [0 * eye for eye in eyes]
+        for _ in range(CORRECTIONS):
+            steps = equations.correction(gramians, CORRECTION_TOLERANCE)
+            if steps is None:
+                return None
+            gramians = [X + step for X, step in zip(gramians, steps, strict=True)]
+        if any(X.size and np.linalg.eigvalsh(X)[0] < -1e-7 * np.linalg.norm(X) for X in gramians):
+            return None
+        return [semidefinite_factor(X, 4 * EPS)[0] for X in gramians]
+
+    def _carried(self, source: int, target: int, block: Array) -> Array:
+        jump = self.jumps.get((source, target))
+        return block if jump is None else jump @ block
+
+    def _kicks(self, target: int) -> Array:
+        blocks = [
+            np.sqrt(self.rates[source, target]) * self.kicks[source, target]
+            for source in range(len(self.rates))
+            if source != target
+        ]
+        return compressed(np.hstack(blocks))
 
 
-@dataclass(frozen=True)
-class _Difference:
-    """``scale (back A_diff_other there - A)``: another mode's flow minus this one's."""
+def sides(yardstick: Yardstick, scales: Scales, impulses: bool) -> tuple[Side, Side]:
+    """Return the two sides of a reference."""
+    model, trials = yardstick.reference, yardstick.trials
+    flows = list(enumerate(model.modes))
+    if trials.cycles:
+        averaged = trials.runs(model, [0.0]).averaged(trials.cycles)
+        flows += [
+            (cycle.modes[0], mode)
+            for cycle, mode in zip(trials.cycles, averaged, strict=True)
+            if np.isfinite(mode.A).all() and np.isfinite(mode.B).all()
+        ]
+    right, left = [], []
+    for number, (position, mode) in enumerate(flows):
+        sweep = yardstick.sweeps[position]
+        form = _stable_form(mode.A, trials.shift, trials.decay)
+        points = sweep.points - trials.shift if trials.band else np.zeros(0)
+        start = (trials.rate or trials.decay) * mode.initial_state
+        B = np.column_stack([mode.B, start]) * scales.inputs
+        C = mode.C / np.resize(scales.outputs, len(mode.C))[:, None]
+        right.append(Flow(position, form, B, points))
+        left.append(Flow(position, form.transposed, C.T, points))
 
-    A: Sparse
-    other: Pencil
-    back: Sparse
-    there: Sparse
-    scale: float
-    transposed: bool = False
+    def kicks(terms: Array) -> Array:
+        """Give the k-th derivative the weight that keeps it independent of the unit of time."""
+        blocks = [trials.rate ** (k + 0.5) * term for k, term in enumerate(terms if impulses else ())]
+        return np.hstack([np.zeros((terms.shape[1], 0)), *blocks])
 
-    @property
-    def T(self) -> "_Difference":
-        return replace(self, transposed=not self.transposed)
-
-    def __matmul__(self, block: Array) -> Array:
-        if self.transposed:
-            dual = self.other.transposed
-            flow = self.there.T @ (dual.A @ dual.slow_solve(self.back.T @ block))
-            return self.scale * (flow - self.A.T @ block)
-        flow = self.back @ self.other.slow_solve(self.other.A @ (self.there @ block))
-        return self.scale * (flow - self.A @ block)
-
-
-def _rho(pencil: Pencil, shift: float, differences: Sequence[_Difference]) -> float:
-    """Return ``2 sum |N|^2 / sigma``, with ``2 sigma_min(A)`` for the separation sigma."""
-    if not pencil.dynamic_order or not differences:
-        return 0.0
-    dual, shift = pencil.transposed, shift or near_zero_shift(pencil)
-
-    def norm(apply: Callable[[Array], Array], transposed: Callable[[Array], Array]) -> float:
-        x, size = np.random.default_rng(0).standard_normal((pencil.size, 1)), 0.0
-        for _ in range(POWER_STEPS):
-            image = apply(pencil.project(x / np.linalg.norm(x)))
-            size = float(np.linalg.norm(image))
-            if size == 0:
-                break
-            x = dual.project_equations(transposed(image / size))
-        return size
-
-    def coupling(S: _Difference) -> float:
-        return norm(lambda x: pencil.slow_solve(S @ x), lambda x: S.T @ dual.slow_solve(x))
-
-    inverse = norm(
-        lambda x: pencil.solve(shift, pencil.E @ x), lambda x: dual.E @ dual.solve(shift, x)
-    )
-    norms = np.array([coupling(S) for S in differences])
-    # Modes with the same flow differ by rounding, which must not be scaled up to a coupling.
-    return float(norms @ norms * inverse) if norms.max() > 1e3 * EPS * fastest_rate(pencil) else 0.0
+    states = {key: None if j.keeps_state else j.state for key, j in model.jumps.items()}
+    inputs = {key: kicks(j.input * scales.inputs[:-1]) for key, j in model.jumps.items()}
+    outputs = {
+        key[::-1]: kicks(j.impulse_state.transpose(0, 2, 1) / scales.outputs)
+        for key, j in model.jumps.items()
+    }
+    reverse = {key[::-1]: None if J is None else J.T for key, J in states.items()}
+    rates = trials.rate * trials.statistics.probabilities
+    return Side(right, states, inputs, rates), Side(left, reverse, outputs, rates.T)
 
 
-def _own_terms(
-    decoupled: DecoupledSystem, start_rate: float
-) -> tuple[list[list[Array]], list[list[Array]]]:
-    """Return each mode's inputs, the initial state as one more among them, and its outputs."""
-    system = decoupled.system
-    sources = [[mode.B_slow * system.input_scales] for mode in decoupled.modes]
-    if system.initial_state is not None:
-        for blocks, mode in zip(sources, decoupled.modes, strict=True):
-            start = mode.pencil.E @ system.initial_state[:, None]
-            blocks.append(start_rate * mode.pencil.project_equations(start))
-    return sources, [[mode.C_slow.T] for mode in decoupled.modes]
+def _stable_form(A: Array, shift: float, decay: float) -> TriangularForm:
+    A = A - shift * np.eye(len(A))
+    form = TriangularForm.of(A)
+    if np.all(np.diag(form.T).real < -NO_DECAY * decay):
+        return form
+    return TriangularForm.of(mirrored(A, lambda poles: poles.real >= -NO_DECAY * decay, decay))
 
 
-def _assembled(
-    decoupled: DecoupledSystem,
-    sources: Sequence[list[Array]],
-    incoming: Sequence[Sequence[tuple[int, Sparse]]],
-    sinks: Sequence[list[Array]],
-    outgoing: Sequence[Sequence[tuple[int, Sparse]]],
-) -> GramianEquations:
-    def equation(
-        pencil: Pencil, blocks: list[Array], couplings: Sequence[tuple[int, Sparse]]
-    ) -> Equation:
-        G = np.hstack(blocks)
-        _, values, rotation = np.linalg.svd(
-            np.linalg.qr(np.sqrt(pencil.metric.weights)[:, None] * G, mode="r"), full_matrices=False
-        )
-        independent = rotation[values > 10 * EPS * values[0]]
-        G = G @ independent.T if len(independent) < G.shape[1] else G
-        return Equation(pencil, pencil.metric, G, tuple(couplings))
-
-    pencils = [mode.pencil for mode in decoupled.modes]
-    return GramianEquations(
-        list(map(equation, pencils, sources, incoming)),
-        list(map(equation, [pencil.transposed for pencil in pencils], sinks, outgoing)),
-    )
+def _joined(factors: Sequence[Array], count: int) -> Array:
+    """Return a factor of the sum of some Gramians, divided by `count`."""
+    return compressed(np.hstack(factors)) / np.sqrt(count)

@@ -1,107 +1,115 @@
-"""Choose the orders that meet a tolerance, by simulating truncations against the reference.
+"""Truncate a family, and find the lowest orders at which it passes the checks.
 
-The singular values only say in which sequence states are dropped. They do not bound the error of
-a switched model, so the error is measured: on steps and sweeps, under random switching.
+The singular values say in which sequence states are dropped. They do not bound the error of a
+switched model, nor that of a weak output, so the error is measured.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
-from switchmor.errors import NumericalError
-from switchmor.lyapunov.spectrum import slowest_decay
-from switchmor.model.reduced import Balancing, ReducedSystem
-from switchmor.model.switching import Switching
-from switchmor.reduction.stability import rightmost_eigenvalue
-from switchmor.simulation.scenario import Scenario
-
-# A trial lasts this many time scales: at least, and at most if the dynamics are slower still.
-SHORTEST_TRIAL, LONGEST_TRIAL = 40, 400
-TRIAL_SAMPLES = 1500
-
-# A sweep ends at this many radians per time scale.
-SWEEP_END = 4.0
+from switchmor.arrays import Array
+from switchmor.linalg.invariant import mirrored
+from switchmor.model.realization import Realization, ReducedMode
+from switchmor.reduction.checks import Errors, Yardstick
+from switchmor.reduction.families import Family
+from switchmor.reduction.poles import UNDAMPED, lasting_part, sorted_poles
 
 # Where the tolerance is out of reach, the model is made no larger than this much error costs.
-SLACK = 1.2
+SLACK = 1.5
+
+# The error does not fall steadily, so this many orders below the one that is found are tried too.
+LOWER_TRIES = 3
 
 
-def orders_for_tolerance(model: ReducedSystem, tol: float) -> tuple[tuple[int, ...], float]:
-    """Return low orders that meet the tolerance if any do, and their relative error."""
-    if model.reference is None:
-        raise NumericalError("This model has no reference to measure a tolerance. Give an order.")
-    top, values = model.balancing.realization, model.balancing.singular_values
-    trials = [
-        (s, s.run(model.reference.realization).outputs) for s in _trials(model, model.reference)
-    ]
-    stable = [rightmost_eigenvalue(mode.A).real <= 0 for mode in top.modes]
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A reduced model, with its errors against the reference."""
 
-    # One mode has its worst case in the frequency domain, where the singular values do bound it.
-    ceiling = tol * values[0][0] if len(values) == 1 and values[0].size else np.inf
-    levels = [level for level in np.unique(np.concatenate(values))[::-1] if level <= ceiling] + [0]
-
-    def orders_at(position: int) -> tuple[int, ...]:
-        orders = [int(np.count_nonzero(sigma > levels[position])) for sigma in values]
-        for i, mode in enumerate(top.modes):
-            while stable[i] and rightmost_eigenvalue(mode.A[: orders[i], : orders[i]]).real > 0:
-                orders[i] += 1
-        return tuple(orders)
-
-    @cache
-    def error_at(position: int) -> float:
-        candidate, worst = top.truncated(orders_at(position)), 0.0
-        for scenario, exact in trials:
-            try:
-                error = float(np.linalg.norm(scenario.run(candidate).outputs - exact))
-            except NumericalError:
-                return np.inf
-            worst = max(worst, error / float(np.linalg.norm(exact)) if exact.any() else 0.0)
-        return worst
-
-    last = len(levels) - 1
-    best = 0.0 if model.reference is model.balancing else error_at(last)
-    goal = tol if best <= tol else SLACK * best
-    reach = 1
-    while reach < last and error_at(reach) > goal:
-        reach *= 2
-    position = bisect_left(range(min(reach, last)), True, key=lambda k: error_at(k) <= goal)
-    return orders_at(position), error_at(position)
+    family: Family
+    orders: tuple[int, ...]
+    adjusted: Realization | None  # if it is not the plain truncation
+    errors: Errors
 
 
-def _trials(model: ReducedSystem, reference: Balancing) -> Iterator[Scenario]:
-    poles = np.concatenate([np.linalg.eigvals(mode.A) for mode in reference.realization.modes])
-    slowest = slowest_decay(poles) or reference.shift or 1.0
-    if reference.rate:
-        scales = [1 / (3 * reference.rate), 1 / reference.rate]
-    else:
-        scales = [1 / slowest, 1 / max(slowest, float(np.median(-poles.real)) if poles.size else 0)]
-    for seed, scale in enumerate(scales):
-        random = np.random.default_rng(seed)
-        span = float(np.clip(seed * 4 / slowest, SHORTEST_TRIAL * scale, LONGEST_TRIAL * scale))
-        span = min(span, 10 / reference.shift) if reference.shift else span
-        switching = random_walk(reference, random, scale, span)
-        t = np.linspace(0, span, TRIAL_SAMPLES)
-        count = len(model.input_scales)
-        sizes = (model.input_scales * random.choice([-1, 1], count)).tolist()
-        sweeps = (SWEEP_END / (2 * span * scale) * 1.1 ** -np.arange(count)).tolist()
-        yield Scenario(model, switching, sizes, t)
-        yield Scenario(
-            model,
-            switching,
-            [f"{a!r}*sin({b!r}*t^2)" for a, b in zip(sizes, sweeps, strict=True)],
-            t,
-        )
+@dataclass(frozen=True, eq=False)
+class Truncator:
+    """Makes candidates that are stable where the reference is, and measures them."""
+
+    yardstick: Yardstick
+    impulses: bool
+    stabilize: bool
+    exact_steady_state: bool
+
+    def at(self, family: Family, orders: Sequence[int]) -> Candidate:
+        """Return the candidate of these orders, or of the family's own if they are lower."""
+        plain = family.realization.truncated(orders)
+        modes = tuple(self._adjusted(position, mode) for position, mode in enumerate(plain.modes))
+        adjusted = None if modes == plain.modes else replace(plain, modes=modes)
+        errors = self.yardstick.errors(adjusted or plain, self.impulses)
+        return Candidate(family, plain.orders, adjusted, errors)
+
+    def within(self, family: Family, tol: float) -> Candidate:
+        """Return a candidate of low order that meets the tolerance, or else nearly the best one."""
+        levels = np.unique(np.concatenate([[0.0], *family.values]))[::-1]
+
+        @cache
+        def candidate(position: int) -> Candidate:
+            counts = (np.count_nonzero(values > levels[position]) for values in family.values)
+            return self.at(family, list(map(max, counts, family.least)))
+
+        def error(position: int) -> float:
+            return candidate(position).errors.worst
+
+        probes = sorted({min(int(1.5**k), len(levels) - 1) for k in range(len(levels).bit_length() * 2)})
+        if not any(error(position) <= tol for position in probes):
+            tol = SLACK * min(map(error, probes))
+        first = next(k for k, position in enumerate(probes) if error(position) <= tol)
+        low = probes[first - 1] + 1 if first else 0
+        found = low + bisect_left(range(low, probes[first]), True, key=lambda k: error(k) <= tol)
+        lower = range(max(found - LOWER_TRIES, 0), found + 1)
+        return candidate(next(position for position in lower if error(position) <= tol))
+
+    def _adjusted(self, position: int, mode: ReducedMode) -> ReducedMode:
+        lasting = min(self.yardstick.trials.lasting[position], mode.order)
+        if self.stabilize and mode.order > lasting:
+            mode = _stabilized(mode, self.yardstick.trials.poles[position], lasting)
+        if self.exact_steady_state:
+            feedthrough = mode.feedthrough.copy()
+            feedthrough[0] += self._steady_states[position] - _steady_state(mode, lasting)
+            mode = replace(mode, feedthrough=feedthrough)
+        return mode
+
+    @cached_property
+    def _steady_states(self) -> list[Array]:
+        return list(map(_steady_state, self.yardstick.reference.modes, self.yardstick.trials.lasting))
 
 
-def random_walk(
-    reference: Balancing, random: np.random.Generator, dwell_time: float, span: float
-) -> Switching:
-    """Draw a signal with the transition probabilities that the Gramians were made for."""
-    chances = reference.probabilities
-    times = Switching.random(len(chances), dwell_time, span, seed=int(random.integers(2**31))).times
-    modes = [int(random.integers(len(chances)))]
-    for _ in times[1:]:
-        modes.append(int(random.choice(len(chances), p=chances[modes[-1]])))
-    return Switching(modes, times)
+def _stabilized(mode: ReducedMode, truth: Array, lasting: int) -> ReducedMode:
+    """Mirror the poles that grow faster than the reference's, which has the poles `truth`."""
+    allowed = 1.01 * truth[lasting:].real.max(initial=0)
+
+    def surplus(poles: Array) -> Array:
+        growing = poles.real > allowed + UNDAMPED * abs(poles) * (allowed > 0)
+        distances = abs(poles - truth[:lasting, None]).min(axis=0, initial=np.inf)
+        growing[np.argsort(distances)[:lasting]] = False
+        return growing
+
+    if not surplus(sorted_poles(mode.A)).any():
+        return mode
+    return replace(mode, A=mirrored(mode.A, surplus, 0.0))
+
+
+def _steady_state(mode: ReducedMode, lasting: int) -> Array:
+    """Return the gain at zero frequency of the poles that decay."""
+    part = lasting_part(mode.A, lasting)
+    projector = part.right @ part.left.T
+    A = mode.A - (mode.A + (np.linalg.norm(mode.A) or 1) * np.eye(mode.order)) @ projector
+    B = mode.B - projector @ mode.B
+    try:
+        return -mode.C @ np.linalg.solve(A, B)
+    except np.linalg.LinAlgError:  # a truncation can be lossless
+        return -mode.C @ np.linalg.lstsq(A, B)[0]

@@ -11,6 +11,7 @@ from switchmor.linalg.invariant import InvariantPart, mirrored, null_chain
 from switchmor.linalg.subspaces import complement, extension
 from switchmor.lyapunov.space import SharedSpace
 from switchmor.lyapunov.spectrum import ROUNDINGS
+from switchmor.lyapunov.views import Forward
 from switchmor.model.realization import Realization
 
 # An oscillation that grows or decays by less than this per radian is undamped.
@@ -102,7 +103,7 @@ def _without_artefacts(
     suspects = np.argsort(abs(poles))[chain.shape[1] :]
     suspects = suspects[poles[suspects].real >= least * abs(poles[suspects])]
     true = np.zeros(len(poles), bool)
-    true[suspects] = space.eigenvector_errors(mode, poles[suspects], vectors[:, suspects]) < CONVERGED
+    true[suspects] = _vector_errors(Forward(space, mode, A), poles[suspects], vectors[:, suspects]) < CONVERGED
 
     def artefacts(values: Array) -> Array:
         nearest = abs(values.real + 1j * abs(values.imag) - poles[:, None]).argmin(axis=0)
@@ -111,3 +112,13 @@ def _without_artefacts(
     margin = ROUNDINGS * EPS * float(np.linalg.norm(A))
     change = mirrored(inner, artefacts, margin, ARTEFACT_DAMPING) - inner
     return A + rest @ change @ rest.T, poles[true]
+
+
+def _vector_errors(view: Forward, poles: Array, vectors: Array) -> Array:
+    """Estimate how far unit eigenvectors of a projected mode are from those of the full mode."""
+    errors = np.zeros(len(poles))
+    if not view.basis.complete:
+        shifts = view.space.shifts(np.maximum(abs(poles), view.space.low_rates[view.mode]))
+        for shift in np.unique(shifts).tolist():
+            errors[shifts == shift] = view.basis.norms(view.error(shift, vectors[:, shifts == shift]))
+    return errors

@@ -1,32 +1,33 @@
-"""The entry point of model reduction."""
+"""The entry point of model reduction: find the energy, span a space, balance, and check."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from switchmor.arrays import Progress
+from switchmor.decoupling.energy import energies
 from switchmor.decoupling.system import DecoupledSystem
-from switchmor.errors import InvalidTypeError, InvalidValueError, NumericalError, warn
+from switchmor.errors import InvalidValueError, NumericalError, warn
 from switchmor.linalg.factorization import SingularMatrixError
-from switchmor.model.accuracy import Accuracy as Checked
-from switchmor.model.checks import positive_number
-from switchmor.model.reduced import ReducedSystem
+from switchmor.lyapunov.space import SharedSpace
+from switchmor.model.accuracy import Accuracy
+from switchmor.model.reduced import Balancing, ReducedSystem, Reference
 from switchmor.model.switching import Switching
 from switchmor.model.system import Mode, SwitchedSystem, as_system
-from switchmor.reduction.order import orders_for_tolerance
-from switchmor.reduction.solving import Accuracy, GramianPair
-from switchmor.reduction.stability import instability_note, stiffness_note
-from switchmor.reduction.statistics import switching_statistics
-
-# With neither an order nor a tolerance: well below the error of most full models themselves.
-DEFAULT_TOL = 1e-4
-
-METHODS = ("coupled", "pbr")
+from switchmor.reduction import findings
+from switchmor.reduction.checks import TYPICAL, Yardstick
+from switchmor.reduction.families import Family, families
+from switchmor.reduction.order import Candidate, Truncator
+from switchmor.reduction.piecewise import piecewise_balancing
+from switchmor.reduction.reference import span, usual
+from switchmor.reduction.request import Request
+from switchmor.reduction.scaling import Scales
+from switchmor.reduction.statistics import SwitchingStatistics, drawn_cycle, switching_statistics
+from switchmor.reduction.trials import Trials
 
 
 def reduce(
@@ -37,166 +38,242 @@ def reduce(
     method: str = "coupled",
     dwell_time: float | None = None,
     switching: Switching | None = None,
+    band: tuple[float, float] | None = None,
+    exact_steady_state: bool = False,
     impulses: bool = True,
     gramian_tolerance: float | None = None,
     shift: float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ReducedSystem:
-    """Reduce a switched descriptor system by balancing each mode's Gramians.
+    """Reduce a switched descriptor system, and check the result.
 
     Parameters
     ----------
     model
-        A full model. Given a reduced one, only its order is changed, and no equation is solved.
+        A full model. Given a reduced one, only its order is changed, without the full model.
     order
         The number of states to keep: one for all modes, or one for each.
     tol
-        In place of `order`, the relative L2 output error to aim for. With neither it is 1e-4.
+        In place of `order`, the relative L2 error that each output may have, for each input by
+        itself: in holds, under typical and very fast switching, and at resonances. With neither it
+        is 1e-4.
     method
-        "coupled" takes the Gramians of random switching. "pbr" is the piecewise balancing of
+        "coupled" balances all the modes together. "pbr" is the piecewise balancing of
         Manucci and Unger, which can lose states that only pass through a mode.
     dwell_time
         The mean time between switches that the model should be best at. It stays valid for others.
     switching
         A typical signal, which sets the dwell time and how often each switch occurs.
+    band
+        The lowest and highest angular frequency of the inputs, if the others do not matter.
+    exact_steady_state
+        Whether to correct the feedthrough so that each mode settles where the full one does.
     impulses
         Whether the Gramians take in the input-dependent jumps and the output impulses.
     gramian_tolerance
         The relative error of the Gramians. By default they are as accurate as the order needs.
     shift
-        Take the Gramians of ``A - shift E``, which admits modes that grow more slowly than that.
-        By default a small shift is chosen where one is needed, with a warning.
+        Take the Gramians of ``A - shift E``, for a model of runs shorter than ``1 / shift``. By
+        default there is none, unless too many poles fail to decay to keep them all.
     executor
-        Any `concurrent.futures` executor, for the two Gramians. By default two local threads.
+        Any `concurrent.futures` executor, for the two Gramians. By default two threads.
     progress
         Called with a line of text as the work advances.
+
+    Returns
+    -------
+    ReducedSystem
+        Its `accuracy` says what was checked, and the error that was found for each output.
+
+    Examples
+    --------
+    >>> import switchmor as sm
+    >>> rom = sm.reduce(sm.examples.ladder(20), tol=1e-3, dwell_time=5.5)
+    >>> rom.accuracy.met
+    True
     """
-    if order is not None and tol is not None:
-        raise InvalidValueError("Give either order or tol, not both.")
-    tol = DEFAULT_TOL if tol is None else _fraction(tol, "tol")
-    if method not in METHODS:
-        raise InvalidValueError(f"Unknown method {method!r}. Use 'coupled' or 'pbr'.")
     if isinstance(dwell_time, Switching) and switching is None:
         dwell_time, switching = None, dwell_time
-    if switching is not None and not isinstance(switching, Switching):
-        raise InvalidTypeError("switching must be a Switching(modes, times).")
-
-    if isinstance(model, ReducedSystem):
-        options = (dwell_time, switching, gramian_tolerance, shift)
-        if method not in ("coupled", model.method) or not impulses or options != (None,) * 4:
-            raise InvalidValueError(
-                "A reduced model can only change its order or tol. Reduce the full model again."
-            )
-        return _truncated(model, _checked_orders(order, model.mode_names), tol)
-
-    system = as_system(model)
-    orders = _checked_orders(order, system.mode_names)
-    if dwell_time is not None:
-        dwell_time = positive_number(dwell_time, "dwell_time")
-    if gramian_tolerance is not None:
-        gramian_tolerance = _fraction(gramian_tolerance, "gramian_tolerance")
-    if shift is not None:
-        shift = 0.0 if shift == 0 else positive_number(shift, "shift")
-
+    model = model if isinstance(model, ReducedSystem) else as_system(model)
+    request = Request.checked(
+        model.mode_names, order, tol, method, band, exact_steady_state, impulses, gramian_tolerance, shift
+    )
     with ExitStack() as stack:
         # The dense matrices are small, and the cores serve better for one Gramian each.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
         executor = executor or stack.enter_context(ThreadPoolExecutor(2))
-        local_progress = progress if isinstance(executor, ThreadPoolExecutor) else None
-        if progress is not None:
-            progress("decoupling the modes")
-        decoupled = DecoupledSystem.of(system)
-        for mode in decoupled.modes:
-            stack.callback(mode.pencil.release)
-        statistics = switching_statistics(decoupled, dwell_time, switching)
-        notes: list[str] = []
-
-        def solved(kind: str, blocks: bool, accuracy: Accuracy) -> Any:
-            try:
-                return GramianPair(
-                    decoupled, kind, statistics, blocks, shift, executor, local_progress, notes
-                ).balancing(accuracy)
-            except (SingularMatrixError, np.linalg.LinAlgError) as error:
-                raise NumericalError(
-                    f"The solver of the {kind} Gramians broke down ({error}). Look for values some "
-                    "16 decades apart, such as the resistances of a switch, or pass a shift."
-                ) from error
-
-        balancing = reference = solved(method, impulses, Accuracy(gramian_tolerance, orders, tol))
-        if len(system.modes) > 1 and (method != "coupled" or not impulses):
-            try:
-                reference = solved("coupled", True, Accuracy(None, orders, tol))
-            except NumericalError as error:
-                reference = None
-                notes.append(f"The model has no reference for error estimates. {error}")
-        for note in notes:
-            warn(note)
-        top = ReducedSystem(
-            orders=balancing.realization.orders,
-            balancing=balancing,
-            reference=reference,
-            mode_names=system.mode_names,
-            input_names=system.input_names,
-            output_names=system.output_names,
-            full_sizes=tuple(mode.size for mode in system.modes),
-            input_scales=system.input_scales.copy(),
-            accuracy=Checked((), system.output_names),
-            notes=tuple(notes),
-        )
-        if progress is not None and orders is None:
-            progress("choosing the orders")
-        return _truncated(top, orders, tol)
-
-
-def _truncated(model: ReducedSystem, orders: Sequence[int] | None, tol: float) -> ReducedSystem:
-    """Return the model at these orders, or at the orders that meet the tolerance."""
-    ranks, notes = model.balancing.realization.orders, []
-    if orders is None:
-        orders, error = orders_for_tolerance(model, tol)
-        if error > tol:
-            remedy = "Use method='coupled'." if model.method == "pbr" else "Check it with validate."
-            notes.append(
-                f"No order is known to reach tol={tol:g}. The best one has an estimated relative "
-                f"error of {error:.1e}. {remedy}"
-            )
-    lowered = [
-        f"{name!r} to {rank}"
-        for name, order, rank in zip(model.mode_names, orders, ranks, strict=True)
-        if order > rank
-    ]
-    if lowered:
-        notes.append(
-            f"The order was lowered to the numerical rank of the Gramians: {', '.join(lowered)}."
-        )
-    orders = tuple(map(min, orders, ranks))
-    for name, mode, order in zip(
-        model.mode_names, model.balancing.realization.modes, orders, strict=True
-    ):
-        discount = model.balancing.shift + model.balancing.rate / 2
-        notes += filter(None, [instability_note(name, mode.A, order, discount)])
-        notes += filter(None, [stiffness_note(name, mode.A[:order, :order], discount)])
+        progress = progress or (lambda text: None)
+        try:
+            if isinstance(model, ReducedSystem):
+                options = (dwell_time, switching, gramian_tolerance, shift)
+                others = method not in ("coupled", model.method) or request.band not in (None, model.accuracy.band)
+                if others or not impulses or options != (None,) * 4:
+                    raise InvalidValueError(
+                        "A reduced model can only change its order or tol. Reduce the full model again."
+                    )
+                rom, notes = _changed(model, request, executor)
+            else:
+                statistics = switching_statistics(model, dwell_time, switching)
+                progress("decoupling the modes")
+                decoupled = DecoupledSystem.of(model)
+                for mode in decoupled.modes:
+                    stack.callback(mode.pencil.release)
+                rom, notes = _reduced(decoupled, statistics, request, executor, progress)
+        except (SingularMatrixError, np.linalg.LinAlgError) as error:
+            raise NumericalError(
+                f"The reduction broke down ({error}). Look for values some 16 decades apart, such "
+                "as the resistances of a switch, or pass a shift."
+            ) from error
     for note in notes:
         warn(note)
-    return replace(model, orders=orders)
+    return rom
 
 
-def _checked_orders(order: Any, names: Sequence[str]) -> tuple[int, ...] | None:
-    if order is None:
-        return None
-    orders = list(order) if isinstance(order, Iterable) else [order] * len(names)
-    if any(isinstance(r, bool) or not isinstance(r, int | np.integer) for r in orders):
-        raise InvalidTypeError(f"order must be a whole number, or one per mode, not {order!r}.")
-    if len(orders) != len(names):
-        raise InvalidValueError(
-            f"order has {len(orders)} entries for {len(names)} modes. Give one, or one per mode."
+def _reduced(
+    decoupled: DecoupledSystem,
+    statistics: SwitchingStatistics,
+    request: Request,
+    executor: Executor,
+    progress: Progress,
+) -> tuple[ReducedSystem, list[str]]:
+    """Reduce a full model, and return what the user must be warned of too."""
+    system = decoupled.system
+    space = SharedSpace(decoupled, energies([mode.pencil for mode in decoupled.modes]))
+    spanned = span(space, statistics, request.band, request.shift, request.goal, progress)
+    yardstick, trials = spanned.yardstick, spanned.yardstick.trials
+    errors = np.maximum(usual(spanned.change), usual(spanned.solved))
+    inputs = slice(None if system.initial_state is not None else -1)
+    reference = Reference(
+        realization=yardstick.reference,
+        errors=np.minimum(errors, 1 / np.finfo(float).eps)[:, inputs],
+        gains=yardstick.gains[:, inputs],
+        lasting=trials.lasting,
+        rate=trials.rate,
+        probabilities=statistics.probabilities,
+        cycle=statistics.cycle / [[1], [trials.rate or 1]],
+        shift=trials.shift,
+    )
+    progress("balancing")
+    if request.method == "pbr" and len(system.modes) > 1:
+        balancing = piecewise_balancing(
+            decoupled, trials, request.impulses, request.gramian_tolerance, executor, progress
         )
-    if min(orders) < 0:
-        raise InvalidValueError(f"order must not be negative, but is {order!r}.")
-    return tuple(map(int, orders))
+        candidate = _truncated(yardstick, [_family(balancing, ())], request)
+    else:
+        scales = _scales(yardstick, system.input_scales, request)
+        own_bases = request.orders is not None
+        offered = families(yardstick, scales, request.impulses, own_bases, executor)
+        candidate = _truncated(yardstick, offered, request)
+        balancing = Balancing(
+            realization=candidate.family.realization,
+            singular_values=candidate.family.values,
+            input_scales=scales.inputs[:-1],
+            output_scales=scales.outputs,
+            method=request.method,
+            rate=trials.rate,
+            probabilities=statistics.probabilities,
+            shift=trials.shift,
+            gramian_tolerance=request.goal.needed,
+            gramian_error=max(float(reference.errors.max()), np.finfo(float).eps),
+            complete=all(basis.complete for basis in space.bases),
+        )
+    notes = findings.of_gramians(balancing, request)
+    rom = ReducedSystem(
+        orders=candidate.orders,
+        balancing=balancing,
+        reference=reference,
+        mode_names=system.mode_names,
+        input_names=system.input_names,
+        output_names=system.output_names,
+        full_sizes=tuple(mode.size for mode in system.modes),
+        input_scales=system.input_scales.copy(),
+        accuracy=findings.accuracy(
+            yardstick, candidate, findings.reference_checks(spanned), request, system.output_names
+        ),
+        notes=(*notes, *findings.of_poles(system.mode_names, trials)),
+        exact_steady_state=request.exact_steady_state,
+        adjusted=candidate.adjusted,
+    )
+    return rom, notes + findings.of_truncation(rom, request, trials)
 
 
-def _fraction(value: Any, label: str) -> float:
-    if positive_number(value, label) >= 1:
-        raise InvalidValueError(f"{label} is a relative error, and must be below 1, not {value}.")
-    return float(value)
+def _changed(
+    rom: ReducedSystem, request: Request, executor: Executor
+) -> tuple[ReducedSystem, list[str]]:
+    """Truncate a reduced model anew, and check it against the reference that it keeps."""
+    request = replace(
+        request,
+        method=rom.method,
+        band=rom.accuracy.band,
+        exact_steady_state=request.exact_steady_state or rom.exact_steady_state,
+    )
+    yardstick, balancing = _stored_yardstick(rom), rom.balancing
+    offered = [_family(balancing, yardstick.trials.lasting)]
+    scales = _scales(yardstick, rom.input_scales, request)
+    if request.orders is None and rom.accuracy.tol is None and rom.method != "pbr":
+        # What is best at a given order need not pass all the checks at any.
+        offered += families(yardstick, scales, True, False, executor)
+    candidate = _truncated(yardstick, offered, request)
+    if candidate.family is not offered[0]:
+        balancing = replace(
+            balancing,
+            realization=candidate.family.realization,
+            singular_values=candidate.family.values,
+            input_scales=scales.inputs[:-1],
+            output_scales=scales.outputs,
+        )
+    checks = findings.inherited_checks(rom.accuracy)
+    changed = replace(
+        rom,
+        orders=candidate.orders,
+        balancing=balancing,
+        accuracy=findings.accuracy(yardstick, candidate, checks, request, rom.output_names),
+        exact_steady_state=request.exact_steady_state,
+        adjusted=candidate.adjusted,
+    )
+    return changed, findings.of_truncation(changed, request, yardstick.trials)
+
+
+def _stored_yardstick(rom: ReducedSystem) -> Yardstick:
+    reference, count = rom.reference or rom.balancing, len(rom.mode_names)
+    if isinstance(reference, Reference):
+        lasting, cycle = reference.lasting, reference.cycle * [[1], [reference.rate]]
+    else:
+        lasting, cycle = None, drawn_cycle(count) if count > 1 else np.zeros((2, 0))
+    statistics = SwitchingStatistics(reference.rate or (None if count > 1 else 0.0), reference.probabilities, cycle)
+    trials = Trials.of(reference.realization, lasting, statistics, rom.accuracy.band, reference.shift)
+    return Yardstick(reference.realization, trials, rom.input_scales)
+
+
+def _scales(yardstick: Yardstick, declared: np.ndarray, request: Request) -> Scales:
+    """Return the fitted scales. One mode of a given order keeps the plain Hankel singular values."""
+    if request.orders is None or yardstick.trials.rate or request.band:
+        return yardstick.scales
+    return Scales(np.append(declared, 1.0), np.ones(len(yardstick.sizes)))
+
+
+def _family(balancing: Balancing, lasting: Sequence[int]) -> Family:
+    least = tuple(lasting) or (0,) * len(balancing.singular_values)
+    return Family(balancing.realization, balancing.singular_values, least)
+
+
+def _truncated(yardstick: Yardstick, offered, request: Request) -> Candidate:
+    """Return the best truncation of the families that are offered."""
+    piecewise = request.method == "pbr" and len(yardstick.sweeps) > 1
+    truncator = Truncator(yardstick, request.impulses, not piecewise, request.exact_steady_state)
+    import os
+    if request.orders is not None:
+        candidates = [truncator.at(family, request.orders) for family in offered]
+        if os.environ.get("DBG"):
+            for c in candidates: print(c.orders, {k: f"{v.max():.0e}" for k, v in c.errors.relative.items()})
+        if not yardstick.trials.rate and not request.band:
+            return candidates[0]
+        if os.environ.get("PICK"): return candidates[int(os.environ["PICK"])]
+        return min(candidates, key=lambda c: c.errors.worst * c.errors.plain.get(TYPICAL, np.ones(1)).max())
+    found = []
+    for family in offered:
+        found.append(truncator.within(family, request.own_tol))
+        if os.environ.get("DBG"):
+            c = found[-1]; print(c.orders[:3], {k[:4]: f"{v.max():.0e}" for k, v in c.errors.relative.items()})
+    return min(found, key=lambda c: (max(c.errors.worst, request.own_tol), sum(c.orders)))

@@ -1,6 +1,7 @@
 """Span the space until the projection on it can stand in for the full model, and check that."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,16 +9,16 @@ import numpy as np
 from switchmor.arrays import Array, Progress
 from switchmor.linalg.accurate import accurate_product
 from switchmor.linalg.factorization import SingularMatrixError, SparseLU
-from switchmor.lyapunov.growth import grow
+from switchmor.lyapunov.growth import Visited, grow
 from switchmor.lyapunov.space import SharedSpace
-from switchmor.reduction.checks import Yardstick, worst
+from switchmor.reduction.checks import FAST, Errors, Yardstick
 from switchmor.reduction.poles import settled
 from switchmor.reduction.statistics import SwitchingStatistics
 from switchmor.reduction.trials import Trials
 
-# More poles than this that do not decay are not kept one by one. A shift then discounts what
-# takes longer than this many radians of the slowest oscillation.
-MAX_LASTING, DISCOUNTED_RADIANS = 48, 30.0
+# Where too many poles do not decay, a shift discounts what takes longer than this many radians of
+# the slowest oscillation.
+DISCOUNTED_RADIANS = 30.0
 
 # The full model is solved at up to this many frequencies of each mode, besides zero. Large models
 # get fewer, so that the matrices have about this many entries in all.
@@ -29,21 +30,43 @@ BAND_RATIO = 3.0
 
 @dataclass(frozen=True)
 class Goal:
-    """When a space is large enough: at the `needed` error, but at the `spare` one while cheap."""
+    """When a space is large enough.
+
+    It must reach the `needed` error, and goes on to the `spare` one while it has few vectors. With
+    `relative`, the first is that of a tolerance. Otherwise both are plain errors.
+    """
 
     needed: float
+    relative: bool
     spare: float
     spare_vectors: int
     max_vectors: int
+    max_lasting: int
+
+    def error(self, errors: Errors) -> float:
+        """Return the error that is to be below `needed`."""
+        return errors.worst if self.relative else float(usual(errors).max())
 
 
 @dataclass(frozen=True, eq=False)
 class Spanned:
-    """A reference with its responses, and its relative errors (p, m + 1) by two measures."""
+    """A reference with its responses, and its own errors by two measures."""
 
     yardstick: Yardstick
-    change: Array  # what the last growth of the space did, in all checks
-    solved: Array  # against solves with the full model
+    change: Errors  # what the last growth of the space did, in all checks
+    solved: Errors  # against solves with the full model
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    yardstick: Yardstick
+    rotations: list[Array]  # from the states of the reference to the coordinates in the space
+    change: Errors
+
+
+def usual(errors: Errors) -> Array:
+    """Return the largest plain errors, apart from those under very fast switching."""
+    return np.max([found for name, found in errors.plain.items() if name != FAST], axis=0)
 
 
 def span(
@@ -55,49 +78,67 @@ def span(
     progress: Progress,
 ) -> Spanned:
     """Grow the space until its responses have settled and agree with the full model's."""
-    system = space.decoupled.system
-    declared = system.input_scales if np.any(system.input_scales != 1) else None
-    discount, modes = shift or 0.0, range(len(system.modes))
-    shifts = [_shifts(space, mode, np.zeros(0), band, discount) for mode in modes]
-    grow(space, space.projected(), shifts, [np.zeros((0, 0)) for _ in modes], goal.max_vectors)
+    best, missed = None, math.inf
+    idle, steps = 0, _steps(space, statistics, band, shift, goal)
+    while True:
+        step = next(steps, None)
+        if step is not None:
+            error, size = goal.error(step.change), max(step.yardstick.reference.orders)
+            progress(f"{size} basis vectors, error {min(error, 1):.0e}")
+            least = math.inf if best is None else goal.error(best.change)
+            # Rounding ends the progress at some point, and further vectors can then do harm.
+            idle = idle + 1 if least <= goal.needed and error > least / 2 else 0
+            best = step if best is None or not error > least or least > goal.needed else best
+            fine = size >= goal.spare_vectors or usual(step.change).max() <= goal.spare
+            if not (idle >= 2 or (error <= goal.needed and fine)):
+                continue
+        assert best is not None
+        progress("checking against the full model")
+        solved, lacking = _against_full(space, best.yardstick, best.rotations)
+        found = Spanned(best.yardstick, best.change, solved)
+        room = max(map(len, space.bases)) < goal.max_vectors
+        if not (room and goal.needed < goal.error(solved) < missed / 2):
+            return found
+        for basis, block in zip(space.bases, lacking, strict=True):
+            basis.extend(block)
+        best, missed, idle = None, goal.error(solved), 0
+        steps = _steps(space, statistics, band, found.yardstick.trials.shift or shift, goal)
 
-    earlier, changes, misses = None, [math.inf] * 2, math.inf
+
+def _steps(
+    space: SharedSpace,
+    statistics: SwitchingStatistics,
+    band: tuple[float, float] | None,
+    shift: float | None,
+    goal: Goal,
+) -> Iterator[_Step]:
+    """Yield ever better references, until the space is full or no probe finds an error."""
+    system = space.decoupled.system
+    discount, modes = shift or 0.0, range(len(system.modes))
+    earlier = space.projected()
+    shifts = [_shifts(space, mode, np.zeros(0), band, discount) for mode in modes]
+    grow(space, earlier, shifts, [Visited.none(earlier.orders[q]) for q in modes], goal.max_vectors)
     while True:
         projection = space.projected()
         model, lasting, rotations = settled(space, projection, discount)
         trials = Trials.of(model, lasting, statistics, band, discount)
-        if shift is None and not discount and max(lasting) > MAX_LASTING:
+        if shift is None and not discount and max(lasting) > goal.max_lasting:
             discount = _discount(trials)
             continue
-        yardstick = Yardstick(model, trials, declared)
-        change = np.full(yardstick.sizes.shape, np.inf)
+        yardstick = Yardstick(model, trials, system.input_scales)
+        exact = _Step(yardstick, rotations, yardstick.solved_errors([]))
         if all(basis.complete for basis in space.bases):
-            change[:] = 0
-        elif earlier is not None:
-            change = np.max(list(yardstick.errors(earlier).values()), axis=0)
-            import os
-            if os.environ.get("DBG"): print(model.orders, lasting, f"{trials.decay:.1e}", f"{max(np.linalg.norm(m.A) for m in model.modes):.0e}", {k[:4]:f"{v.max():.0e}" for k,v in yardstick.errors(earlier).items()})
-        earlier, error, size = model, float(change.max()), max(model.orders)
-        progress(f"{size} basis vectors, error {min(error, 1):.0e}")
-
-        stalled = error > 0.5 * min(changes[-2:])
-        changes.append(error)
-        enough = error <= goal.spare or (error <= goal.needed and (size >= goal.spare_vectors or stalled))
-        if not enough:
-            shifts = [_shifts(space, q, trials.decaying(q), band, discount) for q in modes]
-            visited = [rotation @ yardstick.visited(mode) for mode, rotation in enumerate(rotations)]
-            if grow(space, projection, shifts, visited, goal.max_vectors):
-                continue
-            if size < goal.max_vectors:  # no probe has found an error
-                change[:] = 0
-        progress("checking against the full model")
-        solved, lacking = _against_full(space, yardstick, rotations)
-        miss = float(solved.max())
-        if miss <= goal.needed or miss > 0.5 * misses or size >= goal.max_vectors:
-            return Spanned(yardstick, change, solved)
-        misses = miss
-        for basis, block in zip(space.bases, lacking, strict=True):
-            basis.extend(block)
+            yield exact
+            return
+        yield replace(exact, change=yardstick.errors(earlier))
+        if max(model.orders) >= goal.max_vectors:
+            return
+        shifts = [_shifts(space, q, trials.decaying(q), band, discount) for q in modes]
+        visited = [Visited(*(R @ pool for pool in yardstick.visited(q))) for q, R in enumerate(rotations)]
+        if not grow(space, projection, shifts, visited, goal.max_vectors):
+            yield exact
+            return
+        earlier = model
 
 
 def _discount(trials: Trials) -> float:
@@ -128,27 +169,27 @@ def _shifts(
 
 def _against_full(
     space: SharedSpace, yardstick: Yardstick, rotations: list[Array]
-) -> tuple[Array, list[Array]]:
+) -> tuple[Errors, list[Array]]:
     """Return the relative errors at some frequencies, and for each mode the states that it lacks."""
     entries = sum(pencil.A.nnz + pencil.E.nnz for pencil in space.pencils)
     count = min(max(CHECKED_ENTRIES // max(entries, 1), 1), MAX_POINTS)
-    errors, lacking = np.zeros(yardstick.sizes.shape), []
+    found, lacking = [], []
     for position, (mode, sweep) in enumerate(zip(space.decoupled.modes, yardstick.sweeps, strict=True)):
         E, A, blocks = mode.pencil.E, mode.pencil.A, [np.zeros((mode.pencil.size, 0))]
         for point in _telling_points(yardstick, position, count if mode.pencil.dynamic_order else 0):
             s = complex(sweep.points[point])
-            x = space.states(position, rotations[position] @ sweep.states[:, point])
+            z = rotations[position] @ sweep.states[:, point]
+            x = space.states(position, np.pad(z, ((0, len(space.bases[position]) - len(z)), (0, 0))))
             # The solve corrects the reference's own state, so its rounding spoils only the error.
             residual = mode.B_slow + accurate_product(A, x) - s * (E @ x)
             try:
                 correction = SparseLU(s * E - A).solve(residual) if s else mode.pencil.solve(0, residual)
             except SingularMatrixError:
                 continue
-            error = mode.C_slow @ (x + correction) + mode.feedthrough[0] - sweep.response[point]
-            errors[:, :-1] = np.maximum(errors[:, :-1], yardstick.relative(position, point, error))
+            found.append((position, point, mode.C_slow @ (x + correction) + mode.feedthrough[0]))
             blocks += [correction.real, correction.imag]
         lacking.append(np.hstack(blocks))
-    return errors, lacking
+    return yardstick.solved_errors(found), lacking
 
 
 def _telling_points(yardstick: Yardstick, mode: int, count: int) -> list[int]:

@@ -48,6 +48,7 @@ class Course:
     impulses: Array  # likewise, with each impulse spread over `Runs.unit`
     bounded: Array  # (stretches,): whether nothing has grown beyond MAX_GROWTH
     states: dict[int, Array]  # for each mode, states that occur in it: (r, count, columns)
+    costates: dict[int, Array]  # and the weights of its states in later outputs: (r, count, p)
 
 
 class Runs:
@@ -155,8 +156,9 @@ class Runs:
         samples = (np.array(rows) @ start * np.sqrt(octaves / 4)[:, None, None, None])[held]
         bounded = np.logical_and.accumulate(np.array(growth) < MAX_GROWTH)[held]
         visited = np.stack(states, axis=1)[:, held][:, bounded]
+        seen = np.array(rows)[held][bounded, 0, :, : mode.order].transpose(2, 0, 1)
         return _Flow(
-            hold=Course(2 * octaves[held], samples, samples[:, :0], bounded, {position: visited}),
+            hold=Course(2 * octaves[held], samples, samples[:, :0], bounded, {position: visited}, {position: seen}),
             ages=np.append(0, np.outer(octaves, [1, 1.5])),
             rows=np.concatenate([readout[None], *(quarters[::2] for quarters in rows)]),
             changes=changes,
@@ -186,9 +188,11 @@ class Runs:
         period, start = sum(cycle.durations), self._initial(cycle.modes[0])
         doublings = max(math.ceil(math.log2(self.unit / period)) + self._last + 1, 2)
         change, order = self._period(cycle, flows), self.model.orders[cycle.modes[0]]
-        starts, growth = [start], [0.0]
+        C = self.model.modes[cycle.modes[0]].C
+        starts, later, growth = [start], [C], [0.0]
         for _ in range(doublings):
             starts.append(start + change @ start)
+            later.append(C + C @ change[:order, :order])
             growth.append(abs(change[:order, :order]).max(initial=0))
             change = _chained(change, change)
         bounded = np.logical_and.accumulate(np.array(growth) < MAX_GROWTH)
@@ -216,7 +220,19 @@ class Runs:
             return values * np.sqrt(np.diff(ends, prepend=0))[:, None, None, None]
 
         visited = {mode: np.concatenate(parts, axis=1) for mode, parts in states.items()}
-        return Course(period * ends, by_stretch(samples), by_stretch(impulses), bounded, visited)
+        seen = self._costates(cycle, flows, np.array(later)[bounded])
+        return Course(period * ends, by_stretch(samples), by_stretch(impulses), bounded, visited, seen)
+
+    def _costates(self, cycle: Cycle, flows: Sequence["_Flow"], later: Array) -> dict[int, Array]:
+        """Go back through a period, from the rows that give the outputs of `later` periods."""
+        seen: dict[int, list[Array]] = {mode: [] for mode in cycle.modes}
+        for mode, duration, jump in reversed(list(self._legs(cycle))):
+            later = later if jump.keeps_state else later @ jump.state
+            C, r = self.model.modes[mode].C, self.model.orders[mode]
+            later = np.concatenate([later, C[None]])
+            later = later + later @ flows[mode].changes[duration][:r, :r]
+            seen[mode].append(later.transpose(2, 0, 1))
+        return {mode: np.concatenate(parts, axis=1) for mode, parts in seen.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from switchmor.arrays import Array
-from switchmor.errors import InvalidValueError
+from switchmor.errors import InvalidTypeError, InvalidValueError
+from switchmor.model.checks import positive_number
 from switchmor.model.switching import Switching
 from switchmor.model.system import SwitchedSystem
 
@@ -32,6 +33,10 @@ def switching_statistics(
     system: SwitchedSystem, dwell_time: float | None, switching: Switching | None
 ) -> SwitchingStatistics:
     """Take the rate from the dwell time, or else from a typical signal."""
+    if switching is not None and not isinstance(switching, Switching):
+        raise InvalidTypeError("switching must be a Switching(modes, times).")
+    if dwell_time is not None:
+        dwell_time = positive_number(dwell_time, "dwell_time")
     count = len(system.modes)
     typical = switching or (system.typical_switching if dwell_time is None else None)
     sequence = np.zeros(1, dtype=int) if typical is None else typical.positions(system.mode_names)

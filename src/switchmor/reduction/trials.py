@@ -8,7 +8,7 @@ import numpy as np
 
 from switchmor.arrays import EPS, Array
 from switchmor.model.realization import Realization
-from switchmor.reduction.poles import sorted_poles
+from switchmor.reduction.poles import UNDAMPED, sorted_poles
 from switchmor.reduction.runs import Cycle, Runs
 from switchmor.reduction.statistics import SwitchingStatistics
 
@@ -48,12 +48,15 @@ class Trials:
     def of(
         cls,
         reference: Realization,
-        lasting: Sequence[int],
+        lasting: Sequence[int] | None,
         statistics: SwitchingStatistics,
         band: tuple[float, float] | None,
         shift: float,
     ) -> "Trials":
+        """Find the poles, and count those that last if that is not known."""
         poles = tuple(sorted_poles(mode.A) for mode in reference.modes)
+        if lasting is None:
+            lasting = [int(np.sum(p.real >= shift - UNDAMPED * abs(p))) for p in poles]
         return cls(poles, tuple(lasting), statistics, band, shift)
 
     def decaying(self, mode: int) -> Array:

@@ -1,0 +1,114 @@
+"""A mode in a shared space, and its transpose, behind the one interface that probes them."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from switchmor.arrays import Array
+from switchmor.decoupling.pencil import Pencil
+from switchmor.linalg.accurate import accurate_product
+from switchmor.lyapunov.space import SharedSpace
+
+
+class View(ABC):
+    """The equation ``E x' = A x + sources u`` of `pencil`, and its `projected` matrix."""
+
+    pencil: Pencil
+    projected: Array
+    sources: Array
+    usable = True
+
+    def __init__(self, space: SharedSpace, mode: int) -> None:
+        self.space, self.mode, self.basis = space, mode, space.bases[mode]
+
+    def error(self, shift: complex, z: Array, rhs: Array | float = 0.0) -> Array:
+        """Return what the space lacks of ``(shift E - A)^-1 rhs``, whose projection has given z."""
+        residual = rhs + accurate_product(self.pencil.A, self.lifted(z))
+        residual = residual - self.pencil.E @ self.lifted(self.tested(residual))
+        return self.basis.orthogonal(self._states(self.pencil.solve(shift, residual)))
+
+    @abstractmethod
+    def lifted(self, z: Array) -> Array:
+        """Return the x that has these coordinates."""
+
+    @abstractmethod
+    def tested(self, rhs: Array) -> Array:
+        """Return the coordinates of a right-hand side."""
+
+    @abstractmethod
+    def following(self, shift: complex, states: Array) -> Array:
+        """Return the states that follow these in a Krylov sequence."""
+
+    @abstractmethod
+    def carried(self, other: "View", x: Array) -> Array:
+        """Return the right-hand side with which an x of another mode starts this one."""
+
+    @abstractmethod
+    def kicks(self, other: "View") -> Array:
+        """Return the further right-hand sides of that switch, or for the mode itself of a start."""
+
+    @abstractmethod
+    def _states(self, x: Array) -> Array:
+        """Return the states that the space needs in order to hold x."""
+
+
+class Forward(View):
+    """A mode as it is."""
+
+    def __init__(self, space: SharedSpace, mode: int, projected: Array) -> None:
+        super().__init__(space, mode)
+        self.pencil, self.projected = space.pencils[mode], projected
+        self.sources = space.decoupled.modes[mode].B_slow
+
+    def lifted(self, z: Array) -> Array:
+        return self.space.states(self.mode, z)
+
+    def tested(self, rhs: Array) -> Array:
+        return self.space.tested(self.mode, rhs)
+
+    def following(self, shift: complex, states: Array) -> Array:
+        return self.pencil.solve(shift, self.pencil.E @ states)
+
+    def carried(self, other: View, x: Array) -> Array:
+        return self.pencil.E @ (self.space.decoupled.switch(other.mode, self.mode).R @ x)
+
+    def kicks(self, other: View) -> Array:
+        none, start = np.zeros((self.pencil.size, 0)), self.space.decoupled.system.initial_state
+        if other is self:
+            return none if start is None else self.pencil.E @ start[:, None]
+        terms = self.space.decoupled.modes[other.mode].F
+        return np.hstack([none, *(self.carried(other, F) for F in terms)])
+
+    def _states(self, x: Array) -> Array:
+        return x
+
+
+class Adjoint(View):
+    """The transpose of a mode. Its x are the test vectors of states, and the outputs drive it."""
+
+    def __init__(self, space: SharedSpace, mode: int, projected: Array) -> None:
+        super().__init__(space, mode)
+        self.pencil, self.projected = space.pencils[mode].transposed, projected.T
+        self.sources = space.decoupled.modes[mode].C_slow.T
+        self._energy = space.energies[mode]
+        self.usable = self._energy.invertible
+
+    def lifted(self, z: Array) -> Array:
+        return self.space.tests(self.mode, z)
+
+    def tested(self, rhs: Array) -> Array:
+        return self.basis.inner(rhs)
+
+    def following(self, shift: complex, states: Array) -> Array:
+        rhs = self.pencil.project_equations(self._energy.apply(states))
+        return self._states(self.pencil.solve(shift, rhs))
+
+    def carried(self, other: View, x: Array) -> Array:
+        return self.space.decoupled.switch(self.mode, other.mode).R.T @ (other.pencil.E @ x)
+
+    def kicks(self, other: View) -> Array:
+        rows = () if other is self else self.space.decoupled.switch(self.mode, other.mode).impulse_state
+        return np.hstack([np.zeros((self.pencil.size, 0)), *(H.T for H in rows)])
+
+    def _states(self, x: Array) -> Array:
+        return self.space.pencils[self.mode].project(self._energy.states(x))

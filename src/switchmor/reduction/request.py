@@ -1,0 +1,133 @@
+"""What is asked of a reduction, and how large a space that takes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from switchmor.errors import InvalidTypeError, InvalidValueError
+from switchmor.model.checks import positive_number, real_array
+from switchmor.reduction.reference import Goal
+
+METHODS = ("coupled", "pbr")
+
+# With neither an order nor a tolerance: well below the error of most full models themselves.
+DEFAULT_TOL = 1e-4
+
+# The reference may take this share of a tolerance, and the truncation takes the rest.
+REFERENCE_SHARE = 0.1
+
+# With an order, the reference aims at this plain error.
+REFERENCE_ERROR = 1e-5
+
+# While it has no more than this many vectors it goes on to this plain error, which leaves room to
+# raise the order later and to estimate small errors.
+SPARE_VECTORS, SPARE_ERROR = 150, 1e-8
+
+# The dense work grows with the cube of the number of vectors, and beyond this takes minutes.
+MAX_VECTORS = 700
+
+# Both numbers of vectors are raised to this many for each state of a given order.
+VECTORS_PER_STATE = 5
+
+# The most poles that are kept exactly, rather than discounted by a shift.
+MAX_LASTING = 48
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options of `reduce`. Either `orders` or `tol` is None."""
+
+    orders: tuple[int, ...] | None
+    tol: float | None
+    method: str
+    band: tuple[float, float] | None
+    exact_steady_state: bool
+    impulses: bool
+    gramian_tolerance: float | None
+    shift: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        mode_names: Sequence[str],
+        order: Any,
+        tol: Any,
+        method: Any,
+        band: Any,
+        exact_steady_state: Any,
+        impulses: Any,
+        gramian_tolerance: Any,
+        shift: Any,
+    ) -> "Request":
+        if order is not None and tol is not None:
+            raise InvalidValueError("Give either order or tol, not both.")
+        if method not in METHODS:
+            raise InvalidValueError(f"Unknown method {method!r}. Use 'coupled' or 'pbr'.")
+        band = None if band is None else _band(band)
+        if exact_steady_state and band is not None and band[0] > 0:
+            raise InvalidValueError(
+                "A steady state lies outside the band. Let the band begin at 0, or leave out "
+                "exact_steady_state."
+            )
+        return cls(
+            orders=None if order is None else _orders(order, len(mode_names)),
+            tol=_fraction(DEFAULT_TOL if order is None and tol is None else tol, "tol"),
+            method=method,
+            band=band,
+            exact_steady_state=bool(exact_steady_state),
+            impulses=bool(impulses),
+            gramian_tolerance=_fraction(gramian_tolerance, "gramian_tolerance"),
+            shift=shift if shift is None else 0.0 if shift == 0 else positive_number(shift, "shift"),
+        )
+
+    @property
+    def own_tol(self) -> float:
+        """The error that the truncation may have against the reference."""
+        return (1 - REFERENCE_SHARE) * (self.tol or 0.0)
+
+    @property
+    def goal(self) -> Goal:
+        """When the space is large enough."""
+        needed = REFERENCE_ERROR if self.tol is None else REFERENCE_SHARE * self.tol
+        if self.gramian_tolerance is not None and self.method != "pbr":
+            needed = min(needed, self.gramian_tolerance)
+        wanted = VECTORS_PER_STATE * max(self.orders or [0])
+        return Goal(
+            needed=needed,
+            relative=self.tol is not None,
+            spare=SPARE_ERROR,
+            spare_vectors=max(SPARE_VECTORS, wanted),
+            max_vectors=max(MAX_VECTORS, wanted),
+            max_lasting=MAX_LASTING if self.orders is None else max(self.orders),
+        )
+
+
+def _orders(order: Any, count: int) -> tuple[int, ...]:
+    orders = list(order) if isinstance(order, Iterable) else [order] * count
+    if any(isinstance(r, bool) or not isinstance(r, int | np.integer) for r in orders):
+        raise InvalidTypeError(f"order must be a whole number, or one per mode, not {order!r}.")
+    if len(orders) != count:
+        raise InvalidValueError(
+            f"order has {len(orders)} entries for {count} modes. Give one, or one per mode."
+        )
+    if min(orders) < 0:
+        raise InvalidValueError(f"order must not be negative, but is {order!r}.")
+    return tuple(map(int, orders))
+
+
+def _band(band: Any) -> tuple[float, float]:
+    edges = real_array(band, "band")
+    if edges.shape != (2,) or not 0 <= edges[0] < edges[1] < math.inf:
+        raise InvalidValueError(
+            f"band must be two angular frequencies with 0 <= low < high, not {band!r}."
+        )
+    return float(edges[0]), float(edges[1])
+
+
+def _fraction(value: Any, label: str) -> float | None:
+    if value is not None and positive_number(value, label) >= 1:
+        raise InvalidValueError(f"{label} is a relative error, and must be below 1, not {value}.")
+    return None if value is None else float(value)
