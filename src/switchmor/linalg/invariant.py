@@ -50,19 +50,28 @@ def mirrored(A: Array, choice: Choice, margin: float, damping: float = 0.0) -> A
     return A - (part.right * (poles.real + decays)) @ part.left.T
 
 
-def null_chain(A: Array, rounding: Callable[[Array, Array], float]) -> tuple[Array, float]:
-    """Return orthonormal columns in which A is strictly triangular, and what had to be neglected.
+@dataclass(frozen=True, eq=False)
+class NullChain:
+    """Orthonormal columns in which A is strictly triangular, but for entries up to `noise`."""
 
-    They belong to the poles at zero. Rounding scatters those by a root of its size, so this goes by
+    vectors: Array
+    noise: float = 0.0
+    error: float = 0.0  # of the vectors
+
+
+def null_chain(A: Array, rounding: Callable[[Array, Array], float]) -> NullChain:
+    """Find the states of the poles at zero.
+
+    Rounding scatters those by a root of its size, so this goes by
     singular values. `rounding(y, z)` is the error of ``y^T A z`` beyond that of A as stored.
     """
-    chain, neglected, size = A[:, :0], 0.0, np.linalg.norm(A)
+    chain, neglected, size = A[:, :0], 0.0, float(np.linalg.norm(A))
     while chain.shape[1] < len(A):
         rest = complement(chain)
         left, values, right = np.linalg.svd(rest.T @ A @ rest)
         y, z = rest @ left[:, -1], rest @ right[-1]
         noise = max(rounding(y, z) + 10 * EPS * size, neglected)
         if values[-1] > noise:
-            break
+            return NullChain(chain, neglected, neglected / values[-1])
         chain, neglected = np.column_stack([chain, z]), noise
-    return chain, neglected
+    return NullChain(chain, neglected, 0.0)

@@ -6,6 +6,7 @@ kept. The largest errors join the space, each followed by the next vector of its
 The transposed model is probed alike, since the error of an output is the product of the two.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,19 +28,19 @@ GROWTH, LEAST_GROWTH = 0.4, 12
 ROUND_SHARE = 0.03
 
 # An error below this share of the response is rounding.
-NOISE = 2e-14
+NOISE = 1e-14
+
+# The errors of a mode by itself count this many times as much as those after a switch. They fall
+# far faster, and would otherwise wait for the others.
+OWN_WEIGHT = 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Visited:
-    """Columns of coordinates that occur in a mode and in its transpose, weighted by importance."""
+    """Columns of coordinates that occur in a mode or its transpose, weighted by importance."""
 
-    states: Array
-    costates: Array
-
-    @classmethod
-    def none(cls, order: int) -> "Visited":
-        return cls(np.zeros((order, 0)), np.zeros((order, 0)))
+    alone: Array
+    switched: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,72 +56,84 @@ def grow(
     space: SharedSpace,
     model: Realization,
     shifts: Sequence[Sequence[complex]],
-    visited: Sequence[Visited],
+    visited: Sequence[tuple[Visited, Visited]],
     limit: int,
 ) -> bool:
     """Extend each basis, to `limit` vectors at most, and tell whether any has grown.
 
-    `model` is the projection on the space as it is, and there are `shifts` for each mode.
+    `model` is the projection on the space as it is. For each mode there are `shifts`, and what has
+    been `visited` in it and in its transpose.
     """
-    import os
     random = np.random.default_rng(sum(model.orders))
-    sides: list[tuple[Sequence[View], list[Array]]] = [
-        ([Forward(space, q, mode.A) for q, mode in enumerate(model.modes)], [v.states for v in visited]),
-        ([Adjoint(space, q, mode.A) for q, mode in enumerate(model.modes)], [v.costates for v in visited]),
-    ][: 1 if os.environ.get("ONE") else 2]
+    sides = [
+        ([kind(space, q, mode.A) for q, mode in enumerate(model.modes)], [v[side] for v in visited])
+        for side, kind in enumerate((Forward, Adjoint))
+    ]
     work = []
     for group in space.groups:
         basis = space.bases[group[0]]
         budget = min(max(int(GROWTH * len(basis)), LEAST_GROWTH), limit - len(basis))
         if budget > 0 and not basis.complete:
             width = 1 + budget // max(2 * sum(len(shifts[mode]) for mode in group), 8)
-            errors = [
-                error
-                for views, pools in sides
-                for mode in group
-                if shifts[mode] and views[mode].usable
-                for error in _probes(views[mode], shifts[mode], *_starts(views, pools, mode, width, random))
-            ]
+            errors = []
+            for (views, pools), mode in itertools.product(sides, group):
+                if shifts[mode] and views[mode].usable:
+                    blocks = _starts(views, pools, mode, width, random)
+                    errors += _probes(views[mode], shifts[mode], blocks)
             work.append((basis, errors, budget))
     # All probes come first, since their coordinates belong to the bases as they are.
     return sum(_extend(*item) for item in work) > 0
 
 
 def _starts(
-    views: Sequence[View], pools: Sequence[Array], mode: int, width: int, random: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return the sources of a mode, and random mixtures of the states that it can start from."""
-    view = views[mode]
-    own, carried = np.zeros((len(view.basis), width)), np.zeros((view.pencil.size, width))
-    for other, pool in zip(views, pools, strict=True):
-        z = pool @ random.standard_normal((pool.shape[1], width))
-        if other.basis is view.basis:
-            own += z
-        else:
-            carried += view.carried(other, other.lifted(z))
+    views: Sequence[View],
+    pools: Sequence[Visited],
+    mode: int,
+    width: int,
+    random: np.random.Generator,
+) -> list[Array]:
+    """Return a mode's sources, those of the switches into it, and mixtures of states to start from.
+
+    Those are its own states, and then the states of all modes.
+    """
+    view, E = views[mode], views[mode].pencil.E
+
+    def mixed(columns: Array, count: int = width) -> Array:
+        return columns @ random.standard_normal((columns.shape[1], count))
+
     kicks = view.pencil.project_equations(np.hstack([view.kicks(other) for other in views]))
     kicks = kicks[:, kicks.any(axis=0)]
     if kicks.shape[1] > (most := view.sources.shape[1] + width):
-        kicks = kicks / abs(kicks).max(axis=0) @ random.standard_normal((kicks.shape[1], most))
-    starts = view.pencil.E @ view.lifted(own) + view.pencil.project_equations(carried)
-    return np.hstack([view.sources, kicks]), starts
+        kicks = mixed(kicks / abs(kicks).max(axis=0), most)
+    shared, carried = np.zeros((len(view.basis), width)), np.zeros((view.pencil.size, width))
+    for other, pool in zip(views, pools, strict=True):
+        z = mixed(pool.alone) + mixed(pool.switched)
+        if other.basis is view.basis:
+            shared += z
+        else:
+            carried += view.carried(other, other.lifted(z))
+    everyone = E @ view.lifted(shared) + view.pencil.project_equations(carried)
+    own = E @ view.lifted(mixed(pools[mode].alone, min(width, view.sources.shape[1] + 1)))
+    return [view.sources, kicks, own, everyone[:, : width * (len(views) > 1)]]
 
 
-def _probes(view: View, shifts: Sequence[complex], sources: Array, starts: Array) -> list[_Errors]:
-    """Return the errors at each shift."""
-    rhs, count = np.hstack([sources, starts]), sources.shape[1]
-    small, errors, sizes = view.tested(rhs), [], []
+def _probes(view: View, shifts: Sequence[complex], blocks: Sequence[Array]) -> list[_Errors]:
+    """Return the errors at each shift, for the blocks of `_starts`."""
+    rhs = np.hstack(blocks)
+    small, errors, lengths = view.tested(rhs), [], []
     for shift in shifts:
         try:
             z = np.linalg.solve(shift * np.eye(len(small)) - view.projected, small)
         except np.linalg.LinAlgError:  # a projection can have a pole where the full model has none
             z = np.zeros_like(small)
         errors.append(view.error(shift, z, rhs))
-        sizes.append(np.hypot(np.linalg.norm(z, axis=0), view.basis.norms(errors[-1])))
+        lengths.append(np.hypot(np.linalg.norm(z, axis=0), view.basis.norms(errors[-1])))
+    ends, rates = np.cumsum([block.shape[1] for block in blocks[:-1]]), np.abs(shifts)[:, None]
+    sizes = np.split(np.array(lengths), ends, axis=1)
     # A source's response fades towards the high shifts. Half of that, in logarithm, is made up for.
-    weights = reciprocal(np.sqrt(sizes * np.max(sizes, axis=0)))
-    started = np.abs(shifts)[:, None] * np.array(sizes)[:, count:]
-    weights[:, count:] = np.abs(shifts)[:, None] * reciprocal(started.max(keepdims=True))
+    driven = [reciprocal(np.sqrt(size * size.max(axis=0))) for size in sizes[:2]]
+    started = [rates * reciprocal((rates * size).max(initial=0, keepdims=True)) + 0 * size for size in sizes[2:]]
+    weights = np.hstack([driven[0], driven[1] / OWN_WEIGHT, started[0], started[1] / OWN_WEIGHT])
     return [
         _Errors(view, shift, (error * weight)[:, error.any(axis=0) & (weight > 0)])
         for shift, error, weight in zip(shifts, errors, weights, strict=True)

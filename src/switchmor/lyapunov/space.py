@@ -49,7 +49,8 @@ class SharedSpace:
         bases = {g[0]: Basis(self.pencils[g[0]], energies[g[0]]) for g in self.groups}
         self._leaders = {mode: group[0] for group in self.groups for mode in group}
         self.bases = [bases[self._leaders[mode]] for mode in range(len(self.pencils))]
-        slowest = {pencil: slowest_rate(pencil) for pencil in dict.fromkeys(self.pencils)}
+        distinct = dict(zip(self.pencils, energies, strict=True))
+        slowest = {pencil: slowest_rate(pencil, energy) for pencil, energy in distinct.items()}
         self.slowest = [slowest[pencil] for pencil in self.pencils]
         low = {pencil: rate or LOW_SHARE * fastest_rate(pencil) for pencil, rate in slowest.items()}
         self.low_rates = [low[pencil] for pencil in self.pencils]

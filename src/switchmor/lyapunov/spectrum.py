@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from switchmor.arrays import EPS, Array
+from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.pencil import Pencil
-from switchmor.linalg.accurate import accurate_product
 from switchmor.linalg.factorization import SingularMatrixError
+from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.sylvester import SchurForm
-from switchmor.lyapunov.basis import GalerkinBasis
 
 # Relative to the fastest rate: a shift that is as good as zero, yet no eigenvalue of an integrator.
 NEAR_ZERO = 1.234e-12
@@ -75,32 +75,41 @@ def fastest_rate(pencil: Pencil) -> float:
     return float(np.sqrt(rates[-1] * rates[-2]))
 
 
-def slowest_rate(pencil: Pencil) -> float:
+def slowest_rate(pencil: Pencil, metric: Metric) -> float:
     """Estimate the least magnitude of a finite eigenvalue, by a few steps of inverse iteration.
 
-    It is 0 if rounding the entries of A, along the slowest vectors, could make it so. How it
-    compares with the other eigenvalues plays no part.
+    It is 0 if rounding the entries of A could make it so. How it compares with the other
+    eigenvalues plays no part.
     """
     if not pencil.dynamic_order:
         return np.inf
-    vectors, gains = [], []
-    for side in (pencil, pencil.transposed):
-        rhs = abs(side.A) @ np.random.default_rng(0).standard_normal((pencil.size, 1))
-        iterates = []
-        for _ in range(5):
-            try:
-                x = side.project(side.solve(0.0, rhs))
-            except SingularMatrixError:
-                return 0.0
-            gains.append(float(abs(x).max()) or 1.0)
-            iterates.append(x / gains[-1])
-            rhs = side.E @ iterates[-1]
-        vectors.append(np.hstack(iterates[-2:]))
-    x, w = vectors
-    noise = ROUNDINGS * EPS * abs(w).T @ (abs(pencil.A) @ abs(x))
-    if not np.any(abs(w.T @ accurate_product(pencil.A, x)) > noise):
+    try:
+        if ROUNDINGS * EPS * _sensitivity(pencil) > 1:
+            return 0.0
+    except SingularMatrixError:
         return 0.0
-    return float(1 / np.sqrt(gains[3] * gains[4]))
+    noise = np.random.default_rng(0).standard_normal((pencil.size, 1))
+    rhs, gains = pencil.project_equations(reciprocal(np.sqrt(metric.weights))[:, None] * noise), []
+    for _ in range(6):
+        x = pencil.project(pencil.solve(0.0, rhs))
+        gains.append(np.sqrt(abs(np.vdot(x, metric.apply(x)))) or 1.0)
+        rhs = pencil.E @ x / gains[-1]
+    return float(1 / np.sqrt(gains[-1] * gains[-2]))
+
+
+def _sensitivity(pencil: Pencil) -> float:
+    """Estimate the spectral radius of ``|A^-1| |A|``, by the power method with Hager's signs.
+
+    Its reciprocal is about the relative change of the entries that makes A singular, in any units.
+    """
+    sizes, random = abs(pencil.A), np.random.default_rng(0)
+    x, w = random.standard_normal((2, pencil.size))
+    for _ in range(4):
+        before = abs(x) / abs(x).max()
+        x = pencil.solve(0.0, np.copysign(sizes @ before, w))
+        w = pencil.transposed.solve(0.0, np.copysign(sizes.T @ abs(w) / abs(w).max(), x))
+    weights = sizes.T @ abs(w)
+    return float(weights @ abs(x) / (weights @ before))
 
 
 def near_zero_shift(pencil: Pencil) -> float:
@@ -114,36 +123,6 @@ def near_zero_shift(pencil: Pencil) -> float:
         else:
             break
     return shift
-
-
-def slowest_eigenvalues(pencil: Pencil, steps: int = 12) -> Array:
-    """Estimate the eigenvalues next to zero, by inverse iteration."""
-    basis, shift = GalerkinBasis(pencil, pencil.metric), near_zero_shift(pencil)
-    block = pencil.random_states(np.random.default_rng(0), 2)
-    for _ in range(steps):
-        known = len(basis)
-        basis.extend(pencil.solve(shift, pencil.E @ block))
-        if basis.complete:
-            break
-        if len(basis) > known:
-            block = basis.columns(known, len(basis))
-        else:  # integrators drown all else this close to zero
-            shift, block = 1e3 * shift, pencil.random_states(np.random.default_rng(known), 2)
-    return np.linalg.eigvals(basis.H)
-
-
-def slowest_decay(eigenvalues: Array) -> float | None:
-    """Return the slowest rate among the stable poles that are not integrators, if there is one.
-
-    An undamped oscillation counts with a twentieth of its frequency.
-    """
-    sizes = np.sort(abs(eigenvalues))
-    if not sizes.size:
-        return None
-    # Rounding moves an integrator by eps, and a chain of them by a root of that.
-    moving = abs(eigenvalues) > max(1e-13 * sizes[-1], 1e-5 * sizes[(len(sizes) - 1) // 2])
-    poles = eigenvalues[moving & (eigenvalues.real < 1e-6 * abs(eigenvalues))]
-    return float(np.maximum(-poles.real, abs(poles) / 20).min()) if poles.size else None
 
 
 def on_lattice(shifts: Array) -> Array:

@@ -13,7 +13,7 @@ import scipy.linalg
 from switchmor.arrays import EPS, Array
 from switchmor.linalg.subspaces import orthonormal
 from switchmor.model.realization import Realization
-from switchmor.reduction.poles import SAME_DIRECTION, lasting_part, united
+from switchmor.reduction.poles import lasting_part, united
 
 # No state is made of a singular value below this share of |S| |L|: it is rounding error.
 RANK_TOLERANCE = 10 * EPS
@@ -54,43 +54,23 @@ def oblique(S: Array, L: Array, kept: Kept) -> tuple[Array, Array, Array]:
     return V, W, _with_kept(values, kept)
 
 
-def orthogonal(S: Array, L: Array, kept: Kept) -> tuple[Array, Array, Array]:
-    """Take the balanced states and their test vectors alike into one orthonormal basis.
+def orthogonal(V: Array, W: Array, values: Array, kept: Kept, tests: float) -> tuple[Array, Array]:
+    """Turn balanced bases into one orthonormal basis, and return it with its values.
 
-    That may double the order. But the energy stays the sum of squares, so what dissipates still does.
+    The energy then stays the sum of squares, so what dissipates still does. The basis takes in the
+    test vectors too, with the weight `tests`. That squares the error, and may double the order.
     """
-    import os
-    X, kind = kept.right, os.environ.get("G", "1")
-    V, W, values = (M[..., X.shape[1] :] for M in oblique(S, L, kept))
-    if kind == "2":
-        return (Q := np.linalg.qr(np.hstack([X, V]))[0]), Q, _with_kept(values, kept)
-    if kind == "3":
-        S, L = V * np.sqrt(values), W * np.sqrt(values)
-        cols, vals = [X], []
-        for _ in range(min(len(S) - X.shape[1], 100)):
-            Q = np.hstack(cols)
-            for _ in range(2):
-                S, L = S - Q @ (Q.T @ S), L - Q @ (Q.T @ L)
-            if not S.size: break
-            u, sv, vt = np.linalg.svd(L.T @ S)
-            if sv[0] < 1e-14 * values[0]: break
-            v, w = S @ vt[0], L @ u[:, 0]
-            v, w = v / np.linalg.norm(v), w / np.linalg.norm(w)
-            cands = [np.cos(t) * v + np.sin(t) * w for t in np.linspace(0, np.pi / 2, 7)]
-            cands = [c / np.linalg.norm(c) for c in cands]
-            best = min(cands, key=lambda c: np.linalg.norm(L.T @ S - np.outer(L.T @ c, c @ S)))
-            cols.append(best[:, None]); vals.append(sv[0])
-        Q = np.linalg.qr(np.hstack(cols))[0]
-        return Q, Q, _with_kept(np.sort(vals)[::-1], kept)
-    columns = np.hstack([M * (np.sqrt(values) / np.linalg.norm(M, axis=0)) for M in (V, W)])
-    if kind == "4":
-        columns = np.hstack([M * np.sqrt(values) / _norm(M * np.sqrt(values)) for M in (V, W)])
+    X, first = kept.right, kept.right.shape[1]
+    if not tests or first == len(values):
+        return np.linalg.qr(V)[0], values
+    S, L = (M[:, first:] * np.sqrt(values[first:]) for M in (V, W))
+    columns = np.hstack([S / _norm(S), tests * L / _norm(L)])
     for _ in range(2):
         columns -= X @ (X.T @ columns)
     basis, lengths, _ = scipy.linalg.svd(columns, full_matrices=False, lapack_driver="gesvd")
-    rank = min(np.count_nonzero(lengths > SAME_DIRECTION * lengths.max(initial=0)), len(S) - X.shape[1])
-    basis = np.linalg.qr(np.hstack([X, basis[:, :rank]]))[0]
-    return basis, basis, _with_kept(lengths[:rank] ** 2 / 2, kept)
+    rank = min(np.count_nonzero(lengths > RANK_TOLERANCE**0.75 * lengths[0]), len(S) - first)
+    weights = values[first] * (lengths[:rank] / lengths[0]) ** 2
+    return np.linalg.qr(np.hstack([X, basis[:, :rank]]))[0], _with_kept(weights, kept)
 
 
 def balanced_bases(S: Array, L: Array, pairing: Array, noise: float) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ import numpy as np
 from switchmor.arrays import EPS, Array
 from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.triangular import TriangularForm
+from switchmor.lyapunov.growth import Visited
 from switchmor.model.realization import Realization, ReducedMode
 from switchmor.reduction.poles import sorted_poles
 from switchmor.reduction.runs import Course
@@ -25,10 +26,13 @@ HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast sw
 import os
 # The shares of a response's usual size below which an error is no longer relative to the response
 # itself: in general, between resonances, and on the top of one.
-FLOOR, SLOPE_FLOOR, PEAK_FLOOR = (float(os.environ.get(k,v)) for k,v in (("F",1e-2), ("SF",1e-1), ("PF",1e-3)))
+FLOOR, SLOPE_FLOOR, PEAK_FLOOR = (float(os.environ.get(k,v)) for k,v in (("F",2e-2), ("SF",3e-1), ("PF",1e-2)))
 
 # A response is negligible if it is this far below another of its input, and another of its output.
 NEGLIGIBLE = 1e-6
+
+# A plain error above this comes only from growth.
+RUNAWAY = 10.0
 
 # Where something does not decay, the usual size is that within this many time constants.
 USUAL_SETTLINGS = 5.0
@@ -96,24 +100,31 @@ class Yardstick:
                 table[name] = np.maximum(table.get(name, 0), worst)
         return found
 
-    def visited(self, mode: int) -> tuple[Array, Array]:
+    def visited(self, mode: int, rotation: Array) -> tuple[Visited, Visited]:
         """Return states that occur in a mode, and weights that its states have in the outputs."""
         sweep, exact = self.sweeps[mode], self.reference.modes[mode]
-        courses = [course for _, course in self.courses if mode in course.states]
+        courses = [(name, course) for name, course in self.courses if mode in course.states]
         chosen = sweep.resonant | (self.trials.band is not None)
         dual = sweep.form.transposed.resolved(sweep.points[chosen], exact.C.T)
+
+        def pools(swept: Array, runs: list[tuple[str, Array]]) -> Visited:
+            alone = [swept.real, swept.imag, *(block for name, block in runs if name == HOLDS)]
+            switched = [swept.real[:, :0], *(block for name, block in runs if name != HOLDS)]
+            return Visited(rotation @ _pooled(alone), rotation @ _pooled(switched))
+
         return (
-            _pooled([sweep.states.real, sweep.states.imag, *(c.states[mode] for c in courses)]),
-            _pooled([dual.real, dual.imag, *(c.costates[mode] for c in courses)]),
+            pools(sweep.states, [(name, course.states[mode]) for name, course in courses]),
+            pools(dual, [(name, course.costates[mode]) for name, course in courses]),
         )
 
     @cached_property
     def horizon(self) -> float | None:
-        """The length of the shortest run that did not settle, or None if all did."""
-        cut = [c.ends[c.bounded].max(initial=0) for _, c in self.courses if not c.bounded.all()]
-        if self.trials.shift or (self.trials.rate and any(self.trials.lasting)):
-            cut.append(self.trials.horizon)
-        return float(min(cut)) if cut and (self.trials.rate or self.trials.shift) else None
+        """The length of the typical run if it did not settle, or of any if there is a shift."""
+        typical = [course for name, course in self.courses if name == TYPICAL]
+        if typical and not typical[0].bounded.all():
+            return float(typical[0].ends[typical[0].bounded].max())
+        unsettled = self.trials.shift or (typical and any(self.trials.lasting))
+        return self.trials.horizon if unsettled else None
 
     @cached_property
     def sizes(self) -> Array:
@@ -148,8 +159,8 @@ class Yardstick:
 
     def _divisors(self, values: Array, size: Array, usual: Array, floor: Array | float) -> Array:
         """Return what the errors of `values` are divided by. `size` is theirs in this one trial."""
-        least = np.maximum(floor * np.maximum(size, FLOOR * usual), self._excused[:, : size.shape[1]])
-        return np.maximum(values, least)
+        least = np.where(size < NEGLIGIBLE * usual, FLOOR * usual, floor * np.maximum(size, FLOOR * usual))
+        return np.maximum(values, np.maximum(least, self._excused[:, : size.shape[1]]))
 
     def _sweep(self, position: int) -> Sweep:
         mode, (omega, resonant) = self.reference.modes[position], self.trials.frequencies(position)

@@ -1,6 +1,6 @@
 """The nested families of reduced models that a reference offers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -8,15 +8,15 @@ import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.model.realization import Realization
-from switchmor.reduction.balancing import Kept, dissipates, oblique, orthogonal
+from switchmor.reduction.balancing import Kept, oblique, orthogonal
 from switchmor.reduction.checks import Yardstick
-from switchmor.reduction.gramians import Side, sides
-from switchmor.reduction.scaling import Scales
+from switchmor.reduction.gramians import Side
 
 # A basis for each mode takes work in the square of their number, and pays only for a few.
 FEW_MODES = 8
 
-Sorting = Callable[[Array, Array, Kept], tuple[Array, Array, Array]]
+# The weights of the test vectors in the orthogonal bases that are offered.
+TEST_WEIGHTS = (0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,44 +25,43 @@ class Family:
 
     realization: Realization
     values: tuple[Array, ...]
-    least: tuple[int, ...]  # the states that hold each mode's lasting poles
+    least: tuple[int, ...]  # the states that hold the lasting poles
+    orthogonal: bool = False
 
 
-def families(
-    yardstick: Yardstick, scales: Scales, impulses: bool, own_bases: bool, executor: Executor
-) -> Iterator[Family]:
-    """Yield the families that may be used.
-
-    Modes that share their states share a basis, from the sum of their Gramians. With `own_bases`,
-    each may also have its own, from the Gramians of the typical switching. A switched model that
-    dissipates gets orthogonal bases only, which keep it stable under every signal.
-    """
-    model = yardstick.reference
-    both = sides(yardstick, scales, impulses)
-    guaranteed = len(model.modes) > 1 and dissipates(model)
-    import os
-    if os.environ.get("OB"): guaranteed = False
-    sortings = [orthogonal] if guaranteed else [oblique, orthogonal]
-    if own_bases and 1 < len(model.modes) <= FEW_MODES:
-        S, L = (future.result() for future in [executor.submit(Side.coupled, side) for side in both])
-        if S is not None and L is not None:
-            yield _sorted(yardstick, [[mode] for mode in range(len(S))], S, L, sortings[0])
-    groups = model.groups
+def shared_families(yardstick: Yardstick, both: Sequence[Side], executor: Executor) -> Iterator[Family]:
+    """Give the modes that share their states one basis, from the sum of their Gramians."""
+    groups = yardstick.reference.groups
     S, L = (future.result() for future in [executor.submit(side.summed, groups) for side in both])
-    for sorting in sortings:
-        yield _sorted(yardstick, groups, S, L, sorting)
+    return _families(yardstick, groups, S, L)
 
 
-def _sorted(
-    yardstick: Yardstick,
-    groups: Sequence[Sequence[int]],
-    S: Sequence[Array],
-    L: Sequence[Array],
-    sorting: Sorting,
-) -> Family:
-    model, found = yardstick.reference, {}
-    for group, right, left in zip(groups, S, L, strict=True):
-        kept = Kept.of(model, yardstick.trials.lasting, group)
-        found |= dict.fromkeys(group, (*sorting(right, left, kept), kept.right.shape[1]))
-    V, W, values, least = zip(*(found[mode] for mode in range(len(found))), strict=True)
-    return Family(model.projected(V, W), values, least)
+def own_families(yardstick: Yardstick, both: Sequence[Side], executor: Executor) -> Iterator[Family]:
+    """Give each mode its own basis, from the Gramians of the typical switching, if those exist."""
+    count = len(yardstick.reference.modes)
+    if not 1 < count <= FEW_MODES:
+        return iter(())
+    S, L = (future.result() for future in [executor.submit(Side.coupled, side) for side in both])
+    if S is None or L is None:
+        return iter(())
+    return _families(yardstick, [[mode] for mode in range(count)], S, L)
+
+
+def _families(
+    yardstick: Yardstick, groups: Sequence[Sequence[int]], S: Sequence[Array], L: Sequence[Array]
+) -> Iterator[Family]:
+    """Yield the balanced family, and then the orthogonal ones."""
+    model = yardstick.reference
+    kept = [Kept.of(model, yardstick.trials.lasting, group) for group in groups]
+    balanced = list(map(oblique, S, L, kept))
+    places = {mode: k for k, group in enumerate(groups) for mode in group}
+
+    def family(bases: Sequence[tuple[Array, Array, Array]], is_orthogonal: bool) -> Family:
+        V, W, values = zip(*(bases[places[mode]] for mode in sorted(places)), strict=True)
+        least = tuple(kept[places[mode]].right.shape[1] for mode in sorted(places))
+        return Family(model.projected(V, W), values, least, is_orthogonal)
+
+    yield family(balanced, False)
+    for weight in TEST_WEIGHTS:
+        bases = [orthogonal(*parts, own, weight) for parts, own in zip(balanced, kept, strict=True)]
+        yield family([(Q, Q, values) for Q, values in bases], True)

@@ -7,7 +7,7 @@ import numpy as np
 from switchmor.arrays import EPS, Array
 from switchmor.model.accuracy import FULL_MODEL, REFERENCE, Accuracy, Check
 from switchmor.model.reduced import Balancing, ReducedSystem
-from switchmor.reduction.checks import FAST, TYPICAL, Yardstick
+from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL, Yardstick
 from switchmor.reduction.order import Candidate
 from switchmor.reduction.poles import UNDAMPED, sorted_poles
 from switchmor.reduction.reference import Spanned
@@ -19,8 +19,6 @@ SMALLER_SPACE = "a smaller reference"
 # The relative error that rounding may put on the slowest pole without a warning.
 POLE_ACCURACY = 1e-3
 
-# An error this many times the response itself comes only from growth.
-RUNAWAY = 1e3
 
 
 def reference_checks(spanned: Spanned) -> list[Check]:
@@ -50,13 +48,16 @@ def accuracy(
     own = [_check(name, REFERENCE, errors) for name, errors in candidate.errors.relative.items()]
     jumps = (candidate.adjusted or candidate.family.realization.truncated(candidate.orders)).jumps
     lossy = not all(jump.keeps_state for jump in jumps.values())
+    shortest = 1 / yardstick.trials.fast_rate if lossy else None
+    if _runs_away(candidate, FAST):
+        shortest = 1 / yardstick.trials.rate
     return Accuracy(
         checks=(*own, *inherited),
         output_names=output_names,
         tol=request.tol,
         band=request.band,
         horizon=yardstick.horizon,
-        shortest_dwell_time=1 / yardstick.trials.fast_rate if lossy else None,
+        shortest_dwell_time=shortest,
     )
 
 
@@ -85,7 +86,7 @@ def of_poles(mode_names: Sequence[str], trials: Trials) -> list[str]:
     return [f"Poles on or beyond the axis are kept exactly: {', '.join(counts)}."] if counts else []
 
 
-def of_truncation(rom: ReducedSystem, request: Request, trials: Trials) -> list[str]:
+def of_truncation(rom: ReducedSystem, candidate: Candidate, request: Request, trials: Trials) -> list[str]:
     """Return the warnings about the order that was taken."""
     notes = [_missed(rom)] if rom.accuracy.met is False else []
     lowered = [
@@ -106,14 +107,16 @@ def of_truncation(rom: ReducedSystem, request: Request, trials: Trials) -> list[
         elif rom.method == "pbr" and not trials.lasting[position] and not trials.shift:
             notes += _instability(name, rom.balancing.realization.modes[position].A, mode.order)
         notes += _stiffness(name, sorted_poles(mode.A)[trials.lasting[position] :], trials.shift)
-    if rom.accuracy.met is None and not notes:
-        notes += [
-            f"Under {check.name} the reduced model grows, and the full one does not. Raise the "
-            "order, or give a tol in its place."
-            for check in rom.accuracy.checks
-            if check.name in (TYPICAL, FAST) and max(check.errors) > RUNAWAY / EPS**0.25
-        ]
+    if not notes and _runs_away(candidate, TYPICAL):
+        notes.append(
+            "Under the typical switching the reduced model grows far beyond the full one. Raise "
+            "the order, or give a tol in its place."
+        )
     return notes
+
+
+def _runs_away(candidate: Candidate, check: str) -> bool:
+    return check in candidate.errors.plain and candidate.errors.plain[check].max() > RUNAWAY
 
 
 def _check(name: str, against: str, errors: Array) -> Check:

@@ -34,6 +34,11 @@ class Candidate:
     adjusted: Realization | None  # if it is not the plain truncation
     errors: Errors
 
+    def shortfall(self, tol: float) -> float:
+        """Return by how many decades the checks miss a tolerance, added up."""
+        worst = np.array([errors.max() for errors in self.errors.relative.values()])
+        return float(np.log10(np.clip(worst / tol, 1, 1e30)).sum())
+
 
 @dataclass(frozen=True, eq=False)
 class Truncator:
@@ -61,17 +66,19 @@ class Truncator:
             counts = (np.count_nonzero(values > levels[position]) for values in family.values)
             return self.at(family, list(map(max, counts, family.least)))
 
-        def error(position: int) -> float:
-            return candidate(position).errors.worst
+        def passes(position: int) -> bool:
+            found = candidate(position).errors.relative
+            return all(errors.max() <= goals.get(name, tol) for name, errors in found.items())
 
-        probes = sorted({min(int(1.5**k), len(levels) - 1) for k in range(len(levels).bit_length() * 2)})
-        if not any(error(position) <= tol for position in probes):
-            tol = SLACK * min(map(error, probes))
-        first = next(k for k, position in enumerate(probes) if error(position) <= tol)
+        goals: dict[str, float] = {}
+        probes = sorted({min(int(1.5**k), len(levels) - 1) for k in range(2 * len(levels).bit_length())})
+        if not any(map(passes, probes)):  # then aim at the best of each check that is out of reach
+            best = min(map(candidate, probes), key=lambda c: c.shortfall(tol))
+            goals = {name: max(tol, SLACK * e.max()) for name, e in best.errors.relative.items()}
+        first = next(k for k, position in enumerate(probes) if passes(position))
         low = probes[first - 1] + 1 if first else 0
-        found = low + bisect_left(range(low, probes[first]), True, key=lambda k: error(k) <= tol)
-        lower = range(max(found - LOWER_TRIES, 0), found + 1)
-        return candidate(next(position for position in lower if error(position) <= tol))
+        found = low + bisect_left(range(low, probes[first]), True, key=passes)
+        return candidate(next(filter(passes, range(max(found - LOWER_TRIES, 0), found + 1))))
 
     def _adjusted(self, position: int, mode: ReducedMode) -> ReducedMode:
         lasting = min(self.yardstick.trials.lasting[position], mode.order)

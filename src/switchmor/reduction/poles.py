@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from switchmor.arrays import EPS, Array
-from switchmor.linalg.invariant import InvariantPart, mirrored, null_chain
+from switchmor.linalg.invariant import InvariantPart, NullChain, mirrored, null_chain
 from switchmor.linalg.subspaces import complement, extension
 from switchmor.lyapunov.space import SharedSpace
 from switchmor.lyapunov.spectrum import ROUNDINGS
 from switchmor.lyapunov.views import Forward
-from switchmor.model.realization import Realization
+from switchmor.model.realization import Realization, ReducedMode
 
 # An oscillation that grows or decays by less than this per radian is undamped.
 UNDAMPED = 1e-9
@@ -35,32 +35,29 @@ def settled(
     Also return the number of each mode's poles that are not to the left of the shift, and for each
     mode the rotation that takes the new coordinates to those of the space.
     """
-    modes, lasting, chains, noises = [], [], [], []
+    modes, lasting, chains = [], [], []
     for position, mode in enumerate(model.modes):
-        chain, noise = mode.A[:, :0], 0.0
+        chain = NullChain(mode.A[:, :0])
         if not space.slowest[position]:
-            chain, noise = null_chain(mode.A, partial(_rounding, space, position))
-        A, poles = _without_artefacts(space, position, mode.A, chain, shift)
+            chain = null_chain(mode.A, partial(_rounding, space, position))
+        A, poles = _without_artefacts(Forward(space, position, mode.A), chain.vectors, shift)
+        zeros = 0 if shift else chain.vectors.shape[1]
         modes.append(replace(mode, A=A))
-        lasting.append(np.count_nonzero(poles.real >= shift - UNDAMPED * abs(poles)))
-        lasting[-1] += 0 if shift else chain.shape[1]
+        lasting.append(zeros + int(np.sum(poles.real >= shift - UNDAMPED * abs(poles))))
         chains.append(chain)
-        noises.append(noise)
     model = replace(model, modes=tuple(modes))
 
     rotations = [np.eye(order) for order in model.orders]
-    if any(chain.size for chain in chains):
+    if any(chain.vectors.size for chain in chains):
         counts = [0] * len(modes)
         for group in space.groups:
-            first = united([chains[mode] for mode in group])
+            first = united([chains[mode].vectors for mode in group])
             rotation = np.hstack([first, complement(first)])
             for position in group:
                 rotations[position], counts[position] = rotation, first.shape[1]
         model = model.projected(rotations, rotations)
-        for mode, count, noise in zip(model.modes, counts, noises, strict=True):
-            leading = mode.A[:, :count]
-            leading[abs(leading) <= 2 * noise] = 0
-    return model, tuple(map(int, lasting)), rotations
+        model = replace(model, modes=tuple(map(_cleaned, model.modes, chains, counts)))
+    return model, tuple(lasting), rotations
 
 
 def united(blocks: Sequence[Array]) -> Array:
@@ -89,11 +86,19 @@ def _rounding(space: SharedSpace, mode: int, y: Array, z: Array) -> float:
     return ROUNDINGS * space.rounding(mode, y, z)
 
 
-def _without_artefacts(
-    space: SharedSpace, mode: int, A: Array, chain: Array, shift: float
-) -> tuple[Array, Array]:
+def _cleaned(mode: ReducedMode, chain: NullChain, count: int) -> ReducedMode:
+    """Zero what rounding alone has put into the first `count` states, since they would sum it up."""
+    A, B, C = mode.A.copy(), mode.B.copy(), mode.C.copy()
+    share = min(chain.error, CONVERGED)
+    A[:, :count][abs(A[:, :count]) <= 2 * chain.noise] = 0
+    B[:count][abs(B[:count]) <= share * np.linalg.norm(B, axis=0)] = 0
+    C[:, :count][abs(C[:, :count]) <= share * np.linalg.norm(C, axis=1, keepdims=True)] = 0
+    return replace(mode, A=A, B=B, C=C)
+
+
+def _without_artefacts(view: Forward, chain: Array, shift: float) -> tuple[Array, Array]:
     """Mirror the poles that fail to decay only in the projection. Return the true such poles too."""
-    rest = complement(chain)
+    A, rest = view.projected, complement(chain)
     inner = rest.T @ A @ rest if chain.size else A
     least = (UNDAMPED if shift else -UNDAMPED)  # a shift admits what is undamped
     poles = np.linalg.eigvals(inner)
@@ -103,7 +108,7 @@ def _without_artefacts(
     suspects = np.argsort(abs(poles))[chain.shape[1] :]
     suspects = suspects[poles[suspects].real >= least * abs(poles[suspects])]
     true = np.zeros(len(poles), bool)
-    true[suspects] = _vector_errors(Forward(space, mode, A), poles[suspects], vectors[:, suspects]) < CONVERGED
+    true[suspects] = _vector_errors(view, poles[suspects], vectors[:, suspects]) < CONVERGED
 
     def artefacts(values: Array) -> Array:
         nearest = abs(values.real + 1j * abs(values.imag) - poles[:, None]).argmin(axis=0)

@@ -19,8 +19,10 @@ from switchmor.model.reduced import Balancing, ReducedSystem, Reference
 from switchmor.model.switching import Switching
 from switchmor.model.system import Mode, SwitchedSystem, as_system
 from switchmor.reduction import findings
-from switchmor.reduction.checks import TYPICAL, Yardstick
-from switchmor.reduction.families import Family, families
+from switchmor.reduction.checks import Yardstick
+from switchmor.reduction.choice import of_orders, within_tolerance
+from switchmor.reduction.families import Family
+from switchmor.reduction.gramians import sides
 from switchmor.reduction.order import Candidate, Truncator
 from switchmor.reduction.piecewise import piecewise_balancing
 from switchmor.reduction.reference import span, usual
@@ -155,16 +157,19 @@ def _reduced(
         shift=trials.shift,
     )
     progress("balancing")
+    truncator = _truncator(yardstick, request)
     if request.method == "pbr" and len(system.modes) > 1:
         balancing = piecewise_balancing(
             decoupled, trials, request.impulses, request.gramian_tolerance, executor, progress
         )
-        candidate = _truncated(yardstick, [_family(balancing, ())], request)
+        candidate = _truncated(truncator, _family(balancing, ()), request)
     else:
         scales = _scales(yardstick, system.input_scales, request)
-        own_bases = request.orders is not None
-        offered = families(yardstick, scales, request.impulses, own_bases, executor)
-        candidate = _truncated(yardstick, offered, request)
+        both = sides(yardstick, scales, request.impulses)
+        if request.orders is None:
+            candidate = within_tolerance(truncator, both, request.own_tol, executor)
+        else:
+            candidate = of_orders(truncator, both, request.orders, executor)
         balancing = Balancing(
             realization=candidate.family.realization,
             singular_values=candidate.family.values,
@@ -195,7 +200,7 @@ def _reduced(
         exact_steady_state=request.exact_steady_state,
         adjusted=candidate.adjusted,
     )
-    return rom, notes + findings.of_truncation(rom, request, trials)
+    return rom, notes + findings.of_truncation(rom, candidate, request, trials)
 
 
 def _changed(
@@ -209,13 +214,12 @@ def _changed(
         exact_steady_state=request.exact_steady_state or rom.exact_steady_state,
     )
     yardstick, balancing = _stored_yardstick(rom), rom.balancing
-    offered = [_family(balancing, yardstick.trials.lasting)]
+    truncator, stored = _truncator(yardstick, request), _family(balancing, yardstick.trials.lasting)
+    candidate = _truncated(truncator, stored, request)
     scales = _scales(yardstick, rom.input_scales, request)
     if request.orders is None and rom.accuracy.tol is None and rom.method != "pbr":
         # What is best at a given order need not pass all the checks at any.
-        offered += families(yardstick, scales, True, False, executor)
-    candidate = _truncated(yardstick, offered, request)
-    if candidate.family is not offered[0]:
+        candidate = within_tolerance(truncator, sides(yardstick, scales, True), request.own_tol, executor)
         balancing = replace(
             balancing,
             realization=candidate.family.realization,
@@ -232,7 +236,7 @@ def _changed(
         exact_steady_state=request.exact_steady_state,
         adjusted=candidate.adjusted,
     )
-    return changed, findings.of_truncation(changed, request, yardstick.trials)
+    return changed, findings.of_truncation(changed, candidate, request, yardstick.trials)
 
 
 def _stored_yardstick(rom: ReducedSystem) -> Yardstick:
@@ -258,22 +262,12 @@ def _family(balancing: Balancing, lasting: Sequence[int]) -> Family:
     return Family(balancing.realization, balancing.singular_values, least)
 
 
-def _truncated(yardstick: Yardstick, offered, request: Request) -> Candidate:
-    """Return the best truncation of the families that are offered."""
+def _truncator(yardstick: Yardstick, request: Request) -> Truncator:
     piecewise = request.method == "pbr" and len(yardstick.sweeps) > 1
-    truncator = Truncator(yardstick, request.impulses, not piecewise, request.exact_steady_state)
-    import os
-    if request.orders is not None:
-        candidates = [truncator.at(family, request.orders) for family in offered]
-        if os.environ.get("DBG"):
-            for c in candidates: print(c.orders, {k: f"{v.max():.0e}" for k, v in c.errors.relative.items()})
-        if not yardstick.trials.rate and not request.band:
-            return candidates[0]
-        if os.environ.get("PICK"): return candidates[int(os.environ["PICK"])]
-        return min(candidates, key=lambda c: c.errors.worst * c.errors.plain.get(TYPICAL, np.ones(1)).max())
-    found = []
-    for family in offered:
-        found.append(truncator.within(family, request.own_tol))
-        if os.environ.get("DBG"):
-            c = found[-1]; print(c.orders[:3], {k[:4]: f"{v.max():.0e}" for k, v in c.errors.relative.items()})
-    return min(found, key=lambda c: (max(c.errors.worst, request.own_tol), sum(c.orders)))
+    return Truncator(yardstick, request.impulses, not piecewise, request.exact_steady_state)
+
+
+def _truncated(truncator: Truncator, family: Family, request: Request) -> Candidate:
+    if request.orders is None:
+        return truncator.within(family, request.own_tol)
+    return truncator.at(family, request.orders)

@@ -24,6 +24,9 @@ DISCOUNTED_RADIANS = 30.0
 # get fewer, so that the matrices have about this many entries in all.
 MAX_POINTS, CHECKED_ENTRIES = 12, 150_000
 
+# Above this error a space has not begun to converge, and a step that makes it worse means nothing.
+CONVERGING = 1e-2
+
 # The shifts of a band lie this far apart, at most.
 BAND_RATIO = 3.0
 
@@ -87,10 +90,11 @@ def span(
             progress(f"{size} basis vectors, error {min(error, 1):.0e}")
             least = math.inf if best is None else goal.error(best.change)
             # Rounding ends the progress at some point, and further vectors can then do harm.
-            idle = idle + 1 if least <= goal.needed and error > least / 2 else 0
-            best = step if best is None or not error > least or least > goal.needed else best
+            converging = least <= max(goal.needed, CONVERGING)
+            idle = idle + 1 if converging and error > least / (2 if least <= goal.needed else 1) else 0
+            best = best if converging and error > least else step
             fine = size >= goal.spare_vectors or usual(step.change).max() <= goal.spare
-            if not (idle >= 2 or (error <= goal.needed and fine)):
+            if not (idle >= (2 if least <= goal.needed else 3) or (error <= goal.needed and fine)):
                 continue
         assert best is not None
         progress("checking against the full model")
@@ -117,7 +121,8 @@ def _steps(
     discount, modes = shift or 0.0, range(len(system.modes))
     earlier = space.projected()
     shifts = [_shifts(space, mode, np.zeros(0), band, discount) for mode in modes]
-    grow(space, earlier, shifts, [Visited.none(earlier.orders[q]) for q in modes], goal.max_vectors)
+    nothing = [Visited(*np.zeros((2, order, 0))) for order in earlier.orders]
+    grow(space, earlier, shifts, [(none, none) for none in nothing], goal.max_vectors)
     while True:
         projection = space.projected()
         model, lasting, rotations = settled(space, projection, discount)
@@ -134,7 +139,7 @@ def _steps(
         if max(model.orders) >= goal.max_vectors:
             return
         shifts = [_shifts(space, q, trials.decaying(q), band, discount) for q in modes]
-        visited = [Visited(*(R @ pool for pool in yardstick.visited(q))) for q, R in enumerate(rotations)]
+        visited = list(map(yardstick.visited, modes, rotations))
         if not grow(space, projection, shifts, visited, goal.max_vectors):
             yield exact
             return

@@ -100,7 +100,7 @@ class Request:
             relative=self.tol is not None,
             spare=SPARE_ERROR,
             spare_vectors=max(SPARE_VECTORS, wanted),
-            max_vectors=max(MAX_VECTORS, wanted),
+            max_vectors=MAX_VECTORS if self.orders is None else 2 * max(SPARE_VECTORS, wanted),
             max_lasting=MAX_LASTING if self.orders is None else max(self.orders),
         )
 

@@ -24,8 +24,9 @@ DURATION_DIGITS = 6
 # Within an interval, the outputs are sampled over this many octaves of the time since the switch.
 INTERVAL_OCTAVES = 14
 
-# A run ends where a state can have grown by this factor.
-MAX_GROWTH = 1e8
+# A run in which a state can grow by the first factor is unstable. It counts for as long as doubling
+# its length multiplies the growth by less than the second, as it does for a chain of integrators.
+MAX_GROWTH, POLYNOMIAL_GROWTH = 1e8, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Course:
     ends: Array  # (stretches,)
     samples: Array  # (stretches, samples, p, columns)
     impulses: Array  # likewise, with each impulse spread over `Runs.unit`
-    bounded: Array  # (stretches,): whether nothing has grown beyond MAX_GROWTH
+    bounded: Array  # (stretches,): whether the run still counts
     states: dict[int, Array]  # for each mode, states that occur in it: (r, count, columns)
     costates: dict[int, Array]  # and the weights of its states in later outputs: (r, count, p)
 
@@ -154,7 +155,7 @@ class Runs:
         octaves = self.unit * 2.0 ** np.arange(first, last + 1)
         held = slice(self._finest - first, self._last + 1 - first)
         samples = (np.array(rows) @ start * np.sqrt(octaves / 4)[:, None, None, None])[held]
-        bounded = np.logical_and.accumulate(np.array(growth) < MAX_GROWTH)[held]
+        bounded = _bounded(np.array(growth))[held]
         visited = np.stack(states, axis=1)[:, held][:, bounded]
         seen = np.array(rows)[held][bounded, 0, :, : mode.order].transpose(2, 0, 1)
         return _Flow(
@@ -195,7 +196,7 @@ class Runs:
             later.append(C + C @ change[:order, :order])
             growth.append(abs(change[:order, :order]).max(initial=0))
             change = _chained(change, change)
-        bounded = np.logical_and.accumulate(np.array(growth) < MAX_GROWTH)
+        bounded = _bounded(np.array(growth))
         ends = 2.0 ** np.arange(doublings + 1)
         shape = (len(ends), start.shape[1])
 
@@ -243,6 +244,14 @@ class _Flow:
     ages: Array
     rows: Array  # for each age, the matrix from the state at a switch to the outputs then
     changes: dict[float, Array]  # for each duration, the transition less the identity
+
+
+def _bounded(growth: Array) -> Array:
+    """Tell which of the stretches come before an explosion, given the growth up to each."""
+    if np.all(growth < MAX_GROWTH):
+        return np.ones(len(growth), bool)
+    steady = growth[1:] < POLYNOMIAL_GROWTH * np.maximum(growth[:-1], 1)
+    return np.logical_and.accumulate(np.append(True, steady & (growth[1:] < MAX_GROWTH)))
 
 
 def _chained(later: Array, earlier: Array) -> Array:

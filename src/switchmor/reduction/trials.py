@@ -96,6 +96,8 @@ class Trials:
         """The longest run."""
         if self.shift:
             return DISCOUNTED_SETTLINGS / self.shift
+        if any(self.lasting) and not self.rate:  # what lasts is exact, and its rounding would grow
+            return 0.1 * SETTLINGS / self.decay
         return SETTLINGS / min(self.decay, self.rate or math.inf)
 
     @property
