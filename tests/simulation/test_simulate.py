@@ -6,7 +6,7 @@ from random_systems import random_system, stable_matrix
 from reference_data import CASE_NAMES, MODELS, THOROUGH, exact_case, reference_model, relative_error
 
 import switchmor as sm
-from switchmor.simulation import driver, full
+from switchmor.simulation import full, passage
 
 LAG = sm.Mode([[-1]], [[1]], [[1]])
 TWO_GAINS = sm.SwitchedSystem([sm.Mode([[-1]], [[0]], [[0]], D=gain) for gain in (1, 2)])
@@ -49,7 +49,7 @@ def test_reference_models(name):
 def test_units_grid_and_chunks_change_nothing(seed, monkeypatch):
     case = random_system(seed, initial_state=True)
     plain = sm.simulate(case.system, case.switching, case.inputs, case.time)
-    monkeypatch.setattr(driver, "CHUNK_PIECES", 3)
+    monkeypatch.setattr(passage, "CHUNK_PIECES", 3)
     fast = sm.SwitchedSystem(
         [sm.Mode(m.A, 1e-20 * m.B, m.C, 1e-20 * m.D, 1e-9 * m.E) for m in case.system.modes],
         initial_state=1e-20 * case.system.initial_state,

@@ -58,9 +58,11 @@ class DenseFlow:
     def _enter(self, z: Array) -> Array:
         if self._left is not None and self._left[0] is z:
             return self._left[1]  # no switch has come between, so no digits need be lost
-        if self._random is not None:
-            z = z + roundings(self._random, z)
-        return z if self._form.enter is None else self._form.enter @ z
+        enter = self._form.enter
+        w = z if enter is None else enter @ z
+        if self._random is None:
+            return w
+        return w + roundings(self._random, z if enter is None else np.abs(enter) @ np.abs(z))
 
     def _leave(self, w: Array) -> Array:
         return w if self._form.leave is None else self._form.leave @ w

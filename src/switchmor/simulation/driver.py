@@ -12,7 +12,7 @@ import numpy as np
 
 from switchmor.arrays import Array, Progress
 from switchmor.errors import NumericalError, warn
-from switchmor.simulation.flow import READING_NOISE, Effort, Demand, Flow
+from switchmor.simulation.flow import MEANINGLESS, READING_NOISE, Effort, Demand, Flow
 from switchmor.simulation.passage import Passage
 from switchmor.simulation.passage import Trajectory as Trajectory
 from switchmor.simulation.plant import Plant
@@ -79,7 +79,9 @@ class Driver:
         if errors.max() <= self._allowed:
             return _Attempt(result, doubted, errors.max())
         noise = READING_NOISE * np.max([flow.extents for flow in flows.values()], axis=0)
-        return _Attempt(result, doubted, errors.max(), np.where(gaps <= noise, 0, errors))
+        explained = gaps <= noise
+        errors[explained & (errors * MEANINGLESS > 1)] = 0  # the output is zero but for rounding
+        return _Attempt(result, doubted, errors.max(), np.where(explained, 0, errors))
 
     def _flows(self, efforts: dict[int, Effort], disturbed: bool) -> dict[int, Flow]:
         timeline, flows = self.timeline, {}

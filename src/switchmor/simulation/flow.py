@@ -69,7 +69,7 @@ class Effort(Enum):
     """How a flow computes. The later ways cost more, and lose fewer digits."""
 
     ORDINARY = "in the mode's own states"
-    PRECISE = "in Schur form, or by Krylov steps that are as accurate as they can be"
+    PRECISE = "in Schur form, or by Krylov steps with a tighter tolerance"
     DUAL = "in the Schur form of the transpose, which suits an observer form"
 
 

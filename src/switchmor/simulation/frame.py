@@ -22,6 +22,9 @@ from switchmor.linalg.refinement import Refinement
 from switchmor.linalg.scaling import reciprocal, scaled
 from switchmor.simulation.flow import MEANINGLESS
 
+# A solve with this relative error is as good as its rounding lets it be.
+SOLVE_NOISE = 1e-13
+
 # Each part counts as at least this share of the largest, however small its states are.
 LEAST_SHARE = 1e-3
 
@@ -32,8 +35,8 @@ MAX_LIFT = 1e130
 class Frame:
     """A mode in the states ``x / units``, with the inner product ``<x, y> = (T x)^T E y``.
 
-    Solves are refined until their relative error is below `accuracy`. Where they cannot be,
-    `defect` holds the error that is left.
+    Solves are refined until their error moves no pole by more than `accuracy`, or is near rounding.
+    `defect` holds the largest relative error that is left in them.
     """
 
     def __init__(
@@ -71,6 +74,15 @@ class Frame:
         """Return slow states whose entries all count alike."""
         noise = np.random.default_rng(0).standard_normal((len(self.units), count))
         return self.project(reciprocal(self._roots) * noise)
+
+    def extents(self, z: Array) -> Array:
+        """Return the most that a state as large as z, in the mode's units, could put into C z."""
+        roots = self._roots[:, 0]
+        return (np.abs(self.C) @ reciprocal(roots)) * np.abs(roots * z / self.units).max()
+
+    def blur(self, rows: Array) -> Array:
+        """Return the norm of the error that rounding leaves in each of some states."""
+        return EPS * np.sqrt(np.square(rows) @ np.square(self._roots[:, 0]))
 
     def solve(self, shift: float, block: Array) -> Array:
         """Return ``(shift E - A)^-1 block``."""
@@ -141,11 +153,11 @@ class Frame:
         """Try refinement on a smooth state, for which the entries of A cancel most."""
         solve = partial(self._pencil.solve, shift, negligible=DEPTH)
         smooth = solve(self.E @ self.random_states(1))
-        count, error = 0, np.inf
+        count, error, goal = 0, np.inf, max(self._accuracy / shift, SOLVE_NOISE)
         for x, correction in self._refinement.passes(shift, solve, self.E @ smooth):
             size, change = (np.abs(self._roots * part).max() for part in (x, correction))
             earlier, error = error, change / size if change else 0.0
-            if not self._accuracy < error < earlier / 2:
+            if not goal < error < earlier / 2:
                 break
             count += 1
         self.defect = max(self.defect, error)

@@ -23,6 +23,9 @@ from switchmor.simulation.progress import Reporter
 # An error below this that more vectors do not lessen is rounding, and no shorter step would help.
 STAGNATION_CEILING = 1e-7
 
+# A precise flow holds its steps to a tolerance that is this many times smaller.
+TIGHTENING = 100.0
+
 # Errors that can grow by no more than e to this power are left to the checks of the single steps.
 HARMLESS_GROWTH = 2.0
 
@@ -62,10 +65,9 @@ class KrylovFlow:
         dense: Callable[[bool], Flow] | None,
     ) -> None:
         self._mode, self._demand, self._report, self._make_dense = mode, demand, report, dense
-        self._tolerance = max(tolerance if demand.effort is Effort.ORDINARY else 0, 1e3 * EPS)
+        self._tolerance = max(tolerance / (1 if demand.effort is Effort.ORDINARY else TIGHTENING), 1e3 * EPS)
         self._slowest = math.pi / 3 / (demand.horizon or 1)  # a rate that is no model's pole
-        # A step magnifies the error of its solves by the shift times its length.
-        self._choice = Frames(mode, self._tolerance / SHIFT_TIMES_LENGTH / 4, self._slowest)
+        self._choice = Frames(mode, self._tolerance * self._slowest, self._slowest)
         self._frames: dict[float, Frame] = {}
         self._dense: Flow | None = None
         self._reach, self._blocks, self._steps = math.inf, 6, 0
@@ -73,14 +75,14 @@ class KrylovFlow:
         self._extents = np.zeros(len(mode.C))
         self._growth = 0.0  # the logarithm of the factor by which errors may have grown
         self._gain = 0.0  # the largest such factor within one step
-        self._missed = 0.0  # the largest error at which a step has stagnated
+        self._checked = True  # whether a second small model has confirmed every step
 
     @property
     def doubt(self) -> float:
-        if self._growth > HARMLESS_GROWTH:
+        if self._growth > HARMLESS_GROWTH or not self._checked:
             return math.inf
         solves = SHIFT_TIMES_LENGTH * max((f.defect for f in self._frames.values()), default=0.0)
-        return max(self._missed, solves, self._dense.doubt if self._dense else 0.0)
+        return max(solves, self._dense.doubt if self._dense else 0.0)
 
     @property
     def extents(self) -> Array:
@@ -97,10 +99,10 @@ class KrylovFlow:
         return self._frames[shift]
 
     def _shift(self, length: float) -> float:
-        """A disturbed flow takes the odd powers of two, and so shares no factorization."""
+        """A disturbed flow takes shifts between the others, and so shares none of their rounding."""
         shift = 4.0 ** math.ceil(math.log(SHIFT_TIMES_LENGTH / length, 4))
         if self._demand.disturbed:
-            return shift * (2 if shift * length < 2 * SHIFT_TIMES_LENGTH else 0.5)
+            return shift * (1.9 if shift * length < 2 * SHIFT_TIMES_LENGTH else 0.475)
         return shift
 
     def sweep(self, batch: Batch) -> "KrylovSweep":
@@ -158,6 +160,8 @@ class KrylovFlow:
             blocks, history = min(self._blocks, limit), []
             while True:
                 errors = step.refine(blocks, self._tolerance, self._peaks)
+                if (blurred := step.blurred(self._tolerance)) > 0:
+                    return None, min(blurred, length / 2)
                 history.append(error := errors.max())
                 if error <= 1 or (blocks == limit and self._stagnant(history)):
                     break
@@ -170,10 +174,12 @@ class KrylovFlow:
         spare = error < 0.01 and len(history) == 1
         self._blocks = min(max(blocks - spare * max(blocks // 8, 1), 4), limit * 4 // 5)
         self._peaks = np.maximum(self._peaks, np.abs(step.outputs).max(axis=0))
-        self._extents = np.maximum(self._extents, step.extents)
-        self._gain = max(self._gain, step.flow.gain() if self._demand.disturbed else 0.0)
+        if self._demand.disturbed and step.flow:
+            self._gain = max(self._gain, step.flow.gain())
+            self._extents = np.maximum(self._extents, step.space.frame.extents(step.state))
         self._growth += step.space.growth() * length
-        self._missed = max(self._missed, error * self._tolerance if error > 1 else 0.0)
+        if step.space.invariant or error > 1:
+            self._checked = False
         effort = len(step.space.levels) / limit
         return step, length * (4 if effort < 0.3 else 2 if effort < 0.55 or error > 1 else 1)
 

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from switchmor.arrays import EPS, Array
+from switchmor.linalg.scaling import reciprocal
 from switchmor.model.chebyshev import shifted, up_to_last
-from switchmor.simulation.arnoldi import KrylovSpace, graded_inverse
+from switchmor.simulation.arnoldi import INSTANT, KrylovSpace, graded_inverse
 from switchmor.simulation.exponential import ExponentialFlow
 from switchmor.simulation.flow import READING_NOISE, Batch
 from switchmor.simulation.frame import Frame
@@ -17,12 +18,15 @@ from switchmor.simulation.frame import Frame
 # transient after the start or a kink, which is therefore checked too, this much more loosely.
 TRANSIENT_SLACK = 10.0
 
+# A vector of the basis is rounded about this many times as it is made.
+BLUR_SLACK = 10.0
+
 
 class KrylovStep:
     """The response over a batch of consecutive pieces, from a space that can be made larger.
 
-    After `refine`, `outputs` holds a row for each sample and one for the end, `extents` the
-    most that the state could put into each output, and `flow` is that of the small model.
+    After `refine`, `outputs` holds a row for each sample and one for the end, and `flow` is that
+    of the small model.
     """
 
     def __init__(self, frame: Frame, z: Array, batch: Batch, shift: float, slowest: float) -> None:
@@ -32,6 +36,8 @@ class KrylovStep:
         self._C, self._oscillates = frame.C, not frame.self_adjoint
         G = frame.solve(shift, forces) if forces.size else forces
         self.space = KrylovSpace(frame, shift, np.column_stack([z, G]))
+        self.flow: ExponentialFlow | None = None
+        self._blurs = np.zeros(0)
         # The end counts as a sample, since those of the next step depend on it.
         piece = np.append(batch.piece, len(batch.durations) - 1)
         self._batch = replace(
@@ -58,23 +64,42 @@ class KrylovStep:
             space.extend()
         readout = self._C @ space.V[: space.known].T
         self._states, self.outputs = states, outputs = self._respond(space.absorbing, readout)
-        tiny = np.finfo(float).tiny
-        size = max(np.abs(states).max(initial=0), abs(space.start[0, 0]), tiny / tolerance)
-        self.extents = size * np.linalg.norm(readout, axis=1)
         if space.invariant:
             return np.full(len(self.check_times), 0 if np.isfinite(states).all() else np.inf)
 
         other_states, other_outputs = self._respond(partial(space.reflecting, -2), readout)
+        tiny = np.finfo(float).tiny
+        size = max(np.abs(states).max(), abs(space.start[0, 0]), tiny / tolerance)
         allowed = tolerance * np.maximum(peaks, np.abs(outputs).max(axis=0))
-        allowed += READING_NOISE * self.extents + tiny
+        allowed += READING_NOISE * size * np.linalg.norm(readout, axis=1) + tiny
         drift = states.copy()
         drift[:, : other_states.shape[1]] -= other_states
         drift[:-1] /= TRANSIENT_SLACK if self._oscillates else np.inf
         errors = np.append(
             (np.abs(outputs - other_outputs) / allowed).max(axis=1),
-            np.linalg.norm(drift / size, axis=1) / tolerance,
+            np.linalg.norm(drift / size, axis=1) / (tolerance + self._blur(states / size)),
         )
         return np.nan_to_num(errors, nan=np.inf)
+
+    def blurred(self, tolerance: float) -> float:
+        """Return the last time at which a sample sees poles too fast for the shift, or else 0.
+
+        Rounding K moves a pole p by ``EPS p^2 / shift``, and does so in both small models alike.
+        """
+        batch, shift = self._batch, self.space.shift
+        ages = np.where(batch.offset > 0, batch.offset, np.append(0, batch.durations)[batch.piece])
+        rate = self.flow.rate if self.flow else 0.0
+        unresolved = rate * INSTANT > shift  # the true poles may be faster still
+        poles = reciprocal(ages) if unresolved else np.minimum(rate, reciprocal(ages))
+        spoilt = EPS * (poles / shift) * (poles * ages) > tolerance
+        return float(self.check_times[: len(ages)][spoilt].max(initial=0))
+
+    def _blur(self, states: Array) -> float:
+        """Return the norm of the rounding in some states. No step need follow what that excites."""
+        space = self.space
+        new = space.V[len(self._blurs) : space.known]
+        self._blurs = np.append(self._blurs, space.frame.blur(new))
+        return BLUR_SLACK * float(np.linalg.norm(states * self._blurs, axis=1).max())
 
     def _respond(self, projection: Callable[[], Array], readout: Array) -> tuple[Array, Array]:
         """Return the coordinates at the probes and the outputs of the small model with some K."""
