@@ -15,7 +15,6 @@ from switchmor.decoupling.energy import energies
 from switchmor.decoupling.metric import scaled_metrics
 from switchmor.decoupling.pencil import Pencil
 from switchmor.decoupling.system import DecoupledMode
-from switchmor.linalg.definite import is_symmetric
 from switchmor.linalg.factorization import DEPTH, NEGLIGIBLE
 from switchmor.linalg.leveling import blocks, leveling, own_equations
 from switchmor.linalg.refinement import Refinement
@@ -24,6 +23,9 @@ from switchmor.simulation.flow import MEANINGLESS
 
 # A solve with this relative error is as good as its rounding lets it be.
 SOLVE_NOISE = 1e-13
+
+# Units that differ by this share from one state to the next add up to nothing along any model.
+DRIFT = 1e-6
 
 # Each part counts as at least this share of the largest, however small its states are.
 LEAST_SHARE = 1e-3
@@ -181,6 +183,7 @@ class Frames:
     def level(self) -> Frame:
         """The frame for a mode with no energy, whose units follow from its inputs and outputs."""
         pencil, (driven, observed) = self._mode.pencil, self._paths
+        driven = np.abs(driven).max(axis=1)
         guess = np.sqrt(driven) * reciprocal(np.sqrt(observed))
         guess[observed == 0] = driven[observed == 0] / np.sqrt((driven * observed).max() or 1)
         level = leveling(pencil.E, pencil.A, self._rate, guess)
@@ -196,19 +199,21 @@ class Frames:
         equal size both ways rule that out.
         """
         frame = self.energy
-        if is_symmetric(abs(frame.T.T @ frame.A)):
+        roots = np.sqrt(np.abs(frame.gram.diagonal()))
+        links = scaled(abs(frame.T.T @ frame.A), reciprocal(roots), reciprocal(roots))
+        if np.all(abs(links - links.T).sum(axis=1) <= DRIFT * (links + links.T).sum(axis=1)):
             return False
-        (driven, observed), roots = self._paths, np.sqrt(np.abs(frame.gram.diagonal()))
-        size = np.sqrt(abs(driven @ (frame.gram @ driven)))
+        driven, observed = self._paths
+        size = np.sqrt(np.abs(np.sum(driven * (frame.gram @ driven), axis=0)).max())
         sensitivity = (observed * reciprocal(roots)).max()
-        return bool(size * sensitivity > MEANINGLESS * (driven @ observed) > 0)
+        return bool(size * sensitivity > MEANINGLESS * (observed @ np.abs(driven)).max() > 0)
 
     @cached_property
     def _paths(self) -> tuple[Array, Array]:
-        """How far slow inputs move each state, and how much each state adds to the outputs."""
+        """How each slow input moves the states, and how much each state adds to the outputs."""
         mode, shift = self._mode, self._rate / MEANINGLESS
         dual = mode.pencil.transposed
         driven = mode.pencil.solve(shift, mode.B_slow, DEPTH)
         observed = dual.solve(shift, mode.C_slow.T, DEPTH)
         observed = abs(dual.E) @ np.abs(observed).max(axis=1)
-        return np.abs(driven).max(axis=1), observed
+        return driven, observed
