@@ -6,16 +6,10 @@ from random_systems import random_system, stable_matrix
 from reference_data import CASE_NAMES, MODELS, THOROUGH, exact_case, reference_model, relative_error
 
 import switchmor as sm
-from switchmor.simulation import full, passage
+from switchmor.simulation import passage
 
 LAG = sm.Mode([[-1]], [[1]], [[1]])
 TWO_GAINS = sm.SwitchedSystem([sm.Mode([[-1]], [[0]], [[0]], D=gain) for gain in (1, 2)])
-
-
-@pytest.fixture(params=["dense", "krylov"])
-def route(request, monkeypatch):
-    if request.param == "krylov":
-        monkeypatch.setattr(full, "DENSE_ENTRIES", 0)
 
 
 def assert_same(response, outputs, impulses, accuracy):
@@ -93,7 +87,7 @@ def test_against_an_ode_solver(order):
 def test_defective_and_singular_matrices(route):
     t = np.linspace(0, 10, 7)
     chain = sm.Mode(np.eye(3, k=1), [0, 0, 1], [1, 0, 0])
-    np.testing.assert_allclose(sm.simulate(chain, None, "t", t).outputs[0], t**4 / 24, rtol=1e-10)
+    assert relative_error(sm.simulate(chain, None, "t", t).outputs[0], t**4 / 24) < 1e-11
     jordan = sm.Mode([[-1, 1], [0, -1]], [0, 1], [1, 0])
     exact = t**2 / 2 * np.exp(-t)
     np.testing.assert_allclose(

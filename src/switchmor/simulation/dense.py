@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from switchmor.arrays import EPS, Array
 from switchmor.simulation.dense_mode import DenseMode, roundings
 from switchmor.simulation.exponential import balancing, shared_flow
-from switchmor.simulation.flow import MEANINGLESS, Effort, Batch, Demand, Sweep
+from switchmor.simulation.flow import MEANINGLESS, Batch, Demand, Effort, Sweep
 
 # A sample is about this many roundings away from the start: one for each entry of the table of
 # exponentials and for each term of the series.

@@ -17,7 +17,7 @@ from switchmor.arrays import EPS, Array
 from switchmor.decoupling.system import DecoupledMode
 from switchmor.linalg.leveling import leveling
 from switchmor.linalg.wide import WIDE_EPS, Wide
-from switchmor.simulation.flow import Effort, Demand
+from switchmor.simulation.flow import Demand, Effort
 
 # Each step doubles the digits of Phi_-1, so these many suffice if it starts with a single one.
 PURIFICATIONS = 6

@@ -12,7 +12,7 @@ import numpy as np
 
 from switchmor.arrays import Array, Progress
 from switchmor.errors import NumericalError, warn
-from switchmor.simulation.flow import MEANINGLESS, READING_NOISE, Effort, Demand, Flow
+from switchmor.simulation.flow import MEANINGLESS, READING_NOISE, Demand, Effort, Flow
 from switchmor.simulation.passage import Passage
 from switchmor.simulation.passage import Trajectory as Trajectory
 from switchmor.simulation.plant import Plant

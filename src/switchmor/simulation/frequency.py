@@ -66,7 +66,7 @@ def _reduced(mode: ReducedMode) -> Callable[[complex], Value | None]:
     """A reduced model is well scaled, so one dense solve serves wherever it has no pole."""
 
     def evaluate(s: complex) -> Value | None:
-        D = np.polynomial.polynomial.polyval(s, mode.feedthrough)
+        D = np.asarray(np.polynomial.polynomial.polyval(s, mode.feedthrough))
         try:
             return Value(mode.C @ np.linalg.solve(s * np.eye(mode.order) - mode.A, mode.B) + D, 0.0)
         except np.linalg.LinAlgError:

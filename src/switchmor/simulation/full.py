@@ -14,7 +14,7 @@ from switchmor.model.realization import Jump
 from switchmor.model.system import SwitchedSystem
 from switchmor.simulation.dense import DenseFlow
 from switchmor.simulation.dense_mode import SlowMode
-from switchmor.simulation.flow import Effort, Demand, Flow
+from switchmor.simulation.flow import Demand, Effort, Flow
 from switchmor.simulation.impulses import IMPULSE_NOISE, derivative_counts
 from switchmor.simulation.krylov import KrylovFlow
 from switchmor.simulation.plant import Plant

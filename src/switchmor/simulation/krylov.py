@@ -65,7 +65,9 @@ class KrylovFlow:
         dense: Callable[[bool], Flow] | None,
     ) -> None:
         self._mode, self._demand, self._report, self._make_dense = mode, demand, report, dense
-        self._tolerance = max(tolerance / (1 if demand.effort is Effort.ORDINARY else TIGHTENING), 1e3 * EPS)
+        self._tolerance = max(
+            tolerance / (1 if demand.effort is Effort.ORDINARY else TIGHTENING), 1e3 * EPS
+        )
         self._slowest = math.pi / 3 / (demand.horizon or 1)  # a rate that is no model's pole
         self._choice = Frames(mode, self._tolerance * self._slowest, self._slowest)
         self._frames: dict[float, Frame] = {}
@@ -99,7 +101,7 @@ class KrylovFlow:
         return self._frames[shift]
 
     def _shift(self, length: float) -> float:
-        """A disturbed flow takes shifts between the others, and so shares none of their rounding."""
+        """A disturbed flow takes shifts between the others, and so rounds differently."""
         shift = 4.0 ** math.ceil(math.log(SHIFT_TIMES_LENGTH / length, 4))
         if self._demand.disturbed:
             return shift * (1.9 if shift * length < 2 * SHIFT_TIMES_LENGTH else 0.475)
