@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from switchmor.arrays import EPS, Array
 from switchmor.simulation.dense_mode import DenseMode, roundings
-from switchmor.simulation.exponential import balancing, shared_flow
+from switchmor.simulation.exponential import ExponentialSweep, balancing, shared_flow
 from switchmor.simulation.flow import MEANINGLESS, Batch, Demand, Effort, Sweep
 
 # A sample is about this many roundings away from the start: one for each entry of the table of
@@ -51,11 +51,11 @@ class DenseFlow:
         return np.abs(plain.C) @ (units * sizes[parts])
 
     def sweep(self, batch: Batch) -> Sweep:
-        if self._form is not self._mode.plain:
-            return _TranslatedSweep(self, batch)
-        return self._flow.sweep(batch)
+        sweep = self._flow.sweep(batch)
+        return sweep if self._form is self._mode.plain else _TranslatedSweep(self, sweep)
 
-    def _enter(self, z: Array) -> Array:
+    def enter(self, z: Array) -> Array:
+        """Return a state of the mode in the states of the form."""
         if self._left is not None and self._left[0] is z:
             return self._left[1]  # no switch has come between, so no digits need be lost
         enter = self._form.enter
@@ -64,24 +64,27 @@ class DenseFlow:
             return w
         return w + roundings(self._random, z if enter is None else np.abs(enter) @ np.abs(z))
 
-    def _leave(self, w: Array) -> Array:
-        return w if self._form.leave is None else self._form.leave @ w
+    def leave(self, w: Array) -> Array:
+        """Return a state of the form in the states of the mode."""
+        self._left = self.note(w[:, None])[:, 0], w
+        return self._left[0]
+
+    def note(self, columns: Array) -> Array:
+        """Return states of the form in those of the mode, and remember how large they are."""
+        z = columns if self._form.leave is None else self._form.leave @ columns
+        self._peaks = np.maximum(self._peaks, np.abs(z).max(axis=1))
+        return z
 
 
 class _TranslatedSweep:
-    """A sweep in the states of a flow's form, which also notes how large the mode's own get."""
+    """A sweep in the states of a flow's form."""
 
-    def __init__(self, flow: DenseFlow, batch: Batch) -> None:
-        self._flow, self._sweep = flow, flow._flow.sweep(batch)
+    def __init__(self, flow: DenseFlow, sweep: ExponentialSweep) -> None:
+        self._flow, self._sweep = flow, sweep
 
     def advance(self, z: Array, first: int, last: int) -> Array:
-        w = self._sweep.advance(self._flow._enter(z), first, last)
-        z = self._flow._leave(w)
-        self._flow._left = z, w
-        np.maximum(self._flow._peaks, np.abs(z), out=self._flow._peaks)
-        return z
+        return self._flow.leave(self._sweep.advance(self._flow.enter(z), first, last))
 
     def readings(self) -> Array:
-        visited = np.abs(self._flow._leave(self._sweep.entered.T)).max(axis=1)
-        np.maximum(self._flow._peaks, visited, out=self._flow._peaks)
+        self._flow.note(self._sweep.entered.T)
         return self._sweep.readings()

@@ -40,9 +40,9 @@ class Transfer:
         self, E: Sparse, A: Sparse, B: Array, C: Array, D: Array, tolerance: float
     ) -> None:
         self.E, self.A, self.B, self.C, self.D = E, A, B, C, D
-        self._tolerance = tolerance
-        self._refinement = Refinement(E, A)
-        self._readout = sp.csr_array(C)
+        self.tolerance = tolerance
+        self.refinement = Refinement(E, A)
+        self.readout = sp.csr_array(C)
 
     def at(self, s: complex) -> Value | None:
         """Return the value at s, or None if the response has a pole there."""
@@ -81,7 +81,7 @@ class Transfer:
             if np.any(misfit > ROUNDINGS * (inside.noise + EPS * np.abs(values).max(axis=0))):
                 break
             best = Value(values.mean(axis=0), _relative(misfit, np.abs(values).max(axis=0)))
-            if best.error <= self._tolerance:
+            if best.error <= self.tolerance:
                 break
         return best if best and best.error < NEAR_POLE else None
 
@@ -93,15 +93,15 @@ class _Point:
         self._transfer, self._s = transfer, s
         self._factors = SparseLU(s * transfer.E - transfer.A)
         changes: list[float] = []
-        for x, correction in transfer._refinement.passes(s, self._solve, transfer.B):
+        for x, correction in transfer.refinement.passes(s, self._solve, transfer.B):
             change = transfer.C @ correction
             self._x, self._change = x, np.abs(change)
-            self.matrix = accurate_product(transfer._readout, x) + transfer.D + change
+            self.matrix = accurate_product(transfer.readout, x) + transfer.D + change
             changes.append(_relative(self._change, np.abs(self.matrix)))
             if len(changes) == 1:
-                self.near_pole = _lost(x, correction) and changes[0] > transfer._tolerance
+                self.near_pole = _lost(x, correction) and changes[0] > transfer.tolerance
             stalled = len(changes) > 2 and not changes[-1] < changes[-2] / 2
-            if changes[-1] <= transfer._tolerance or stalled:
+            if changes[-1] <= transfer.tolerance or stalled:
                 break
         self._changes = changes
 
@@ -117,7 +117,7 @@ class _Point:
     def value(self) -> Value:
         """The response. An entry that is zero to the accuracy of the residuals has no error."""
         error = self._changes[-1]
-        if error > self._transfer._tolerance:
+        if error > self._transfer.tolerance:
             change = np.where(self._change > RESIDUAL_GAIN * self.noise, self._change, 0)
             error = _relative(change, np.abs(self.matrix) + np.abs(self._transfer.D))
         return Value(self.matrix, error)
