@@ -6,6 +6,8 @@ dissipative. For a circuit or a thermal model T is diagonal. For a structure wit
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +21,8 @@ from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.definite import is_definite, is_symmetric
+from switchmor.linalg.factorization import SingularMatrixError, SparseLU
+from switchmor.linalg.leveling import leveling
 from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
 
 # A stiffness that rounding its diagonal by this share would make singular admits rigid motion.
@@ -28,17 +32,48 @@ RIGID = 20 * EPS
 # the mass that makes it definite. The first lies well above rounding; the others serve if it buckles.
 LIFTS = (1e-10, 1e-5, 1.0)
 
+# In levelling the units, a coupling below this share of the typical rate of decay counts as none.
+NEGLIGIBLE_RATE = 1e-3
 
-def energies(pencils: Sequence[Pencil]) -> list[Metric]:
+
+@dataclass(frozen=True)
+class Energy(Metric):
+    """A metric that can also find the state of a test vector."""
+
+    @property
+    def invertible(self) -> bool:
+        """Whether `states` can be used."""
+        return self._factors is not None
+
+    def states(self, tests: Array) -> Array:
+        """Return x with ``T x = tests``, in the equations that store anything."""
+        assert self._factors is not None
+        rows, columns, factors = self._factors
+        x = np.zeros_like(tests)
+        x[columns] = factors.solve(tests[rows])
+        return x
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, SparseLU] | None:
+        rows, columns = np.flatnonzero(row_maxima(self.T)), np.flatnonzero(row_maxima(self.T.T))
+        if not 0 < len(rows) == len(columns):
+            return None
+        try:
+            return rows, columns, SparseLU(self.T[rows][:, columns])
+        except SingularMatrixError:
+            return None
+
+
+def energies(pencils: Sequence[Pencil]) -> list[Energy]:
     """Return the energy of each pencil. Those with one E get one energy, if it suits them all."""
-    found: dict[Pencil, Metric] = {}
+    found: dict[Pencil, Energy] = {}
     for pencil in pencils:
         if pencil not in found:
             E = pencil.E
             alike = [p for p in dict.fromkeys(pencils) if _equal(p.E, E)]
             tests = _tests(E, [p.A for p in alike])
             storage = reciprocal(row_maxima(E))
-            metrics = {id(T): Metric(E, T, row_maxima(T) * storage) for T in tests}
+            metrics = {id(T): Energy(E, T, row_maxima(T) * storage) for T in tests}
             found |= {p: metrics[id(T)] for p, T in zip(alike, tests, strict=True)}
     return [found[pencil] for pencil in pencils]
 
@@ -51,7 +86,7 @@ def _tests(E: Sparse, flows: Sequence[Sparse]) -> list[Sparse]:
     if any(T is None for T in tests):
         plain = _as_written(E, flows)
         if plain is None:
-            plain = natural_metrics(E, sp.csr_array(sum(map(abs, flows))))[0].T
+            plain = _fitted(E, sp.csr_array(sum(map(abs, flows))))
         tests = [plain if T is None else T for T in tests]
     unpaired = [sp.csr_array(T)[np.argsort(rows)] for T in tests]
     return [unpaired[0] if _equal(T, unpaired[0]) else T for T in unpaired]
@@ -91,6 +126,20 @@ def _as_written(E: Sparse, flows: Sequence[Sparse]) -> Sparse | None:
     if is_definite(scaled(E, signs, ones)) and all(is_definite(-A - A.T) for A in signed):
         return sp.diags_array(signs, format="csr")
     return None
+
+
+def _fitted(E: Sparse, A: Sparse) -> Sparse:
+    """Return T in the units that make the couplings symmetric, or else that level them."""
+    T = natural_metrics(E, A)[0].T
+    weights, inertia = sp.csr_array(T.T @ E).diagonal(), abs(E.diagonal())
+    decays = A.diagonal() * reciprocal(inertia)
+    stored = sp.diags_array((weights > 0).astype(float))
+    if E.nnz > np.count_nonzero(inertia) or not decays.any() or is_symmetric(abs(T.T @ A @ stored)):
+        return T
+    guess = reciprocal(np.sqrt(weights))
+    guess[guess == 0] = np.median(guess[guess > 0])
+    units = leveling(E, A, NEGLIGIBLE_RATE * np.median(decays[decays > 0]), guess).columns
+    return sp.diags_array(reciprocal(units**2 * E.diagonal()), format="csr")
 
 
 def _structure(E: Sparse, A: Sparse) -> Sparse | None:

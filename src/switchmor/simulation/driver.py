@@ -46,9 +46,10 @@ class Driver:
     def run(self, progress: Progress | None) -> Trajectory:
         best = self._attempt({}, progress)
         doubted = best.doubted
-        for effort in (Effort.PRECISE, Effort.DUAL):
+        # One difference can be small by chance, so the first remedy is taken with no margin.
+        for effort, limit in ((Effort.PRECISE, self.plant.tolerance), (Effort.DUAL, self._allowed)):
             sharpened = [mode for mode in doubted if self.plant.offers(mode, effort)]
-            if best.error > self._allowed and sharpened:
+            if best.error > limit and sharpened:
                 attempt = self._attempt(dict.fromkeys(sharpened, effort), progress)
                 best = attempt if attempt.error <= best.error else best
         if isinstance(best.result, NumericalError):
@@ -76,7 +77,7 @@ class Driver:
         # The smaller of the two peaks, or a passage that has blown up would excuse itself.
         peaks = np.minimum(*(np.abs(run.outputs).max(axis=1, initial=0) for run in (result, twin)))
         errors = gaps / np.maximum(peaks, 1e-30 * gaps + np.finfo(float).tiny)
-        if errors.max() <= self._allowed:
+        if errors.max() <= self.plant.tolerance:
             return _Attempt(result, doubted, errors.max())
         noise = READING_NOISE * np.max([flow.extents for flow in flows.values()], axis=0)
         explained = gaps <= noise
