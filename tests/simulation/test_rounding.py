@@ -115,6 +115,17 @@ def test_a_delay_in_series_with_a_large_model(seed, feedback, krylov):
     assert error(step(disguised((*loop(unit), 0), seed), unit * t), stepped(*loop(1), t)) < 1e-8
 
 
+def test_a_short_delay_before_a_model_with_a_mass_matrix(route):
+    mass = sp.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(40, 40)) / 6
+    responses = []
+    for unit in (1, 2.0**-16):  # the entries of the second model span eighty decades
+        (F, G, H, J), (A, B, C) = pade(0.2 * unit, 12), rod(40, 1 / unit)
+        A, B = np.block([[F, 0 * G @ C], [B @ H, A]]), np.vstack([G, B @ J])
+        mode = sm.Mode(A, B, np.hstack([0 * H, C]), E=sp.block_diag([np.eye(12), mass]))
+        responses.append(step(mode, unit * np.linspace(0, 1, 11)))
+    assert error(*responses) < 1e-9
+
+
 @pytest.mark.parametrize("decades", [-30, 8])
 @pytest.mark.parametrize("speed", [0, 3000])
 def test_units_that_drift_along_a_model(decades, speed, route):

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from switchmor.arrays import Array, Sparse
 from switchmor.decoupling.offsets import LeadingForm
 from switchmor.linalg.blocks import sparse_inverse
-from switchmor.linalg.factorization import SparseLU
+from switchmor.linalg.factorization import DEPTH, SparseLU
 from switchmor.linalg.uncertain import Uncertain, UncertainMatrix, solved
 
 # Phi_-1 is formed as a sparse matrix if no product on the way needs more terms than this per row.
@@ -70,7 +70,7 @@ class Resolvent:
 
     def _solve(self, rhs: Array, transposed: bool) -> Array:
         if self._factors is not None:
-            return self._factors.solve(rhs, transposed)
+            return self._factors.solve(rhs, transposed, DEPTH)
         inverse: Sparse = self._inverse
         return (inverse.T if transposed else inverse) @ rhs
 
