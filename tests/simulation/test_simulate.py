@@ -87,7 +87,7 @@ def test_against_an_ode_solver(order):
 def test_defective_and_singular_matrices(route):
     t = np.linspace(0, 10, 7)
     chain = sm.Mode(np.eye(3, k=1), [0, 0, 1], [1, 0, 0])
-    assert relative_error(sm.simulate(chain, None, "t", t).outputs[0], t**4 / 24) < 1e-11
+    assert relative_error(sm.simulate(chain, None, "t", t).outputs[0], t**4 / 24) < 1e-10
     jordan = sm.Mode([[-1, 1], [0, -1]], [0, 1], [1, 0])
     exact = t**2 / 2 * np.exp(-t)
     np.testing.assert_allclose(

@@ -120,11 +120,13 @@ def _paired_rows(E: Sparse) -> Array:
 def _as_written(E: Sparse, flows: Sequence[Sparse]) -> Sparse | None:
     """Return T for an E that is the energy itself, which no scaling can tell in a flow."""
     signs, ones = np.where(E.diagonal() < 0, -1.0, 1.0), np.ones(E.shape[0])
-    signed = [scaled(A, signs, ones) for A in flows]
+    signed, stored = [scaled(A, signs, ones) for A in flows], np.flatnonzero(row_maxima(E))
     if all(is_symmetric(abs(A)) for A in signed):
         return None  # the fitted scaling finds this too, and needs no test
-    if is_definite(scaled(E, signs, ones)) and all(is_definite(-A - A.T) for A in signed):
-        return sp.diags_array(signs, format="csr")
+    losses = [sp.csr_array(-A - A.T)[stored][:, stored] for A in signed]
+    linked = all(A[stored][:, stored].nnz > 1.5 * len(stored) for A in signed)
+    if linked and is_definite(scaled(E, signs, ones)) and all(map(is_definite, losses)):
+        return sp.diags_array(signs * (row_maxima(E) > 0), format="csr")
     return None
 
 
