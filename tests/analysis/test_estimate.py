@@ -11,6 +11,7 @@ from random_systems import random_system, stable_matrix
 from reference_data import MODELS, THOROUGH, reference_model
 
 import switchmor as sm
+from switchmor.model.accuracy import FULL_MODEL, REFERENCE, Check
 
 pytestmark = pytest.mark.filterwarnings("ignore::switchmor.SwitchmorWarning")
 
@@ -162,6 +163,17 @@ def test_the_measured_error_of_the_reference_is_allowed_for():
     assert result.estimate is None
     assert 1e-6 < result.error < result.bound < 100 * result.error
     assert sm.estimate_error(rom, None, [1, 0], [0, 9]).bound < 1e-10
+
+
+def test_fast_switching_brings_in_the_checks_that_include_it():
+    rom = made_up([([[-1]], [[1]], [[1]])] * 2, errors=1e-9)
+    checks = (Check("the reference", FULL_MODEL, (1e-5,)), Check("holds", REFERENCE, (0.1,)))
+    rom = replace(rom, accuracy=replace(rom.accuracy, checks=checks))
+    usual, fast = (
+        sm.estimate_error(rom, sm.Switching.random(2, dwell_time, 9), 1, [0, 9]).uncertainty
+        for dwell_time in (1, 0.01)
+    )
+    assert (usual, fast) == pytest.approx((3e-8, 3e-4), rel=0.01)
 
 
 def test_a_long_run_of_a_ringing_model_is_quick():

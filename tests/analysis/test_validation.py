@@ -38,9 +38,22 @@ def test_random_scenarios_follow_the_seed_and_the_units(count):
         result = sm.validate(fom, sm.reduce(fom, 8), scenarios=1, seed=seed)
         return [c.error / scale / np.sqrt(unit) for c in result.comparisons]
 
-    first = errors(0, 1, 1)
+    first = errors(0, 1, 2)
     assert errors(0, 1e-9, 1e3) == pytest.approx(first, rel=1e-3)
-    assert errors(1, 1, 1) != pytest.approx(first, rel=1e-3)
+    assert errors(1, 1, 2) != pytest.approx(first, rel=1e-3)
+
+
+def test_undeclared_units_change_no_relative_error():
+    rng = np.random.default_rng(0)
+    B, C = rng.standard_normal((8, 2)), rng.standard_normal((2, 8))
+
+    def errors(inputs, outputs):
+        flows = (-np.diag(np.geomspace(1, 100, 8) + k) for k in (0, 1))
+        fom = full_model([(A, B * inputs, np.diag(outputs) @ C) for A in flows])
+        result = sm.validate(fom, sm.reduce(fom, 4, dwell_time=0.5))
+        return np.array([c.relative_output_errors for c in result.comparisons])
+
+    assert errors([1e5, 1e-3], [1e-6, 10]) == pytest.approx(errors([1, 1], [1, 1]), rel=1e-3)
 
 
 def test_given_parts_are_kept():

@@ -115,7 +115,9 @@ def test_every_command_takes_a_file_of_version_1(run, method):
 def test_reduce_changes_the_order_of_a_reduced_model(run):
     data = run("reduce rom.h5 --order 0,8,8 -o lower.h5 --json").json
     assert data["orders"] == list(sm.load("lower.h5").orders) == [0, 8, 8]
-    loose, tight = (run(f"reduce rom.h5 --tol {tol} --json").json["orders"] for tol in (0.1, 1e-5))
+    lags = sm.Mode(-np.diag(np.geomspace(1, 1e3, 12)), np.ones(12), np.ones(12))
+    sm.save(sm.reduce(lags, 5), "lags.h5")
+    loose, tight = (run(f"reduce lags.h5 --tol {tol} --json").json["orders"] for tol in (0.1, 1e-5))
     assert max(loose) < min(tight)
     assert "warning: The order was lowered" in run("reduce rom.h5 --order 500").err
 

@@ -43,6 +43,7 @@ def test_each_mode_is_shaded_where_it_holds_within_the_samples(rom):
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["mode1", "mode2"]
 
 
+@pytest.mark.filterwarnings("ignore:.*The signal switches every")
 def test_thousands_of_switches_take_one_shape_per_mode(rom):
     signal = sm.Switching.periodic([0, 1], 0.02, 120)
     figure = sm.simulate(rom, signal, 1, T).plot(figure=Figure())
@@ -97,7 +98,8 @@ def test_the_error_curve_is_the_error_against_the_full_model(ladder, rom):
     points = [(int(order), error) for order, error in points if error > 0]
     assert len(points) >= 4
     for order, error in points:
-        outputs = sm.simulate(sm.reduce(rom, order), SIGNAL, "sin(t/2)", T).outputs
+        truncation = dataclasses.replace(rom, orders=(order,) * 3, adjusted=None)
+        outputs = sm.simulate(truncation, SIGNAL, "sin(t/2)", T).outputs
         assert error == pytest.approx(relative_error(outputs, exact), rel=0.1)
 
 

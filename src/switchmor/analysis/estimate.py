@@ -22,7 +22,7 @@ TRUSTED_SHARE = 1e-2
 # own rule takes samples.
 MEASUREMENT_MARGIN, SAMPLING_MARGIN = 1.1, 1.5
 
-# A chain whose bound is this many times the outputs and their error says nothing, and is left out.
+# A chain that gives this many times what the error can be at most says little, and is left out.
 USELESS = 100.0
 
 
@@ -246,5 +246,5 @@ def _route(
     gaps = run.distances(family.realization.truncated(chain.orders))
     if rom.adjusted is not None:  # the chain starts at the plain truncation
         gaps += rule.norms(rule.outputs(family.realization.truncated(rom.orders)) - outputs)
-    total = family.output_scales.max() * sum(chain[:3]) + combined(gaps)
-    return (chain, gaps) if total <= USELESS * combined(run.sizes + distances) else direct
+    total = family.output_scales.max() * sum(chain[:3]) + combined(gaps + run.doubts)
+    return (chain, gaps) if total <= USELESS * combined(distances + run.doubts) else direct

@@ -12,6 +12,7 @@ import numpy as np
 from switchmor.analysis.norms import Rule, combined
 from switchmor.analysis.spectrum import POLE_ROUNDING
 from switchmor.arrays import EPS, Array
+from switchmor.model.accuracy import REFERENCE, Accuracy
 from switchmor.model.realization import Realization
 from switchmor.model.reduced import Balancing, Reference
 from switchmor.simulation.quadrature import poles
@@ -20,8 +21,11 @@ from switchmor.simulation.timeline import Timeline
 # A run that was not among the checks may have this many times their largest error.
 SAFETY = 10.0
 
-# The relative rounding error of a simulation, and what each switch or unit of stiffness adds to it.
-ROUNDING, STEP_ROUNDING = 1e-12, 10 * EPS
+# The relative rounding error of a simulation, and what each switch adds to it.
+ROUNDING, SWITCH_ROUNDING = 1e-12, 10 * EPS
+
+# Up to this many times the typical number of switches, a run counts as typical.
+TYPICAL = 3.0
 
 # The least relative error to assume of Gramians that were truncated.
 TRUNCATED_LEVEL = 1e-8
@@ -37,33 +41,38 @@ MEMORY = 10.0
 GROWTH = 1e-2
 
 
-def uncertainty(reference: Reference | Balancing, rule: Rule, outputs: Array) -> Array:
+def uncertainty(
+    reference: Reference | Balancing, accuracy: Accuracy, rule: Rule, outputs: Array
+) -> Array:
     """Return the L2 distance to allow between each of the reference's outputs and the truth.
 
     The rule must cover the run from its start, since an error outlasts the input that caused it.
     """
     sizes, drives = rule.norms(outputs), rule.norms(rule.inputs())
     timeline = rule.scenario.timeline
-    steps = len(timeline.modes) + _stiffness(reference.realization, timeline)
-    rounding = ROUNDING + STEP_ROUNDING * steps
-    if isinstance(reference, Reference):
-        return _measured(reference, timeline, sizes, drives, rounding)
-    return _inferred(reference, rule, outputs, drives) + rounding * combined(sizes)
+    rounding, drift = _rounding(reference.realization, timeline)
+    if isinstance(reference, Balancing):
+        return _inferred(reference, rule, outputs, drives) + (rounding + drift) * combined(sizes)
 
-
-def _measured(
-    reference: Reference, timeline: Timeline, sizes: Array, drives: Array, rounding: float
-) -> Array:
-    """Apply each channel's error to its gain, or to the output where that has grown larger."""
     # The gain of an initial state is a root mean square, as if it were an input of constant size.
     drives = np.append(drives, math.sqrt(timeline.span))[: reference.errors.shape[1]]
     acting = drives > 0
-    discount = _exp(reference.shift * timeline.span)
-    errors = SAFETY * discount * reference.errors[:, acting] + rounding
+    errors = SAFETY * _measured(reference, accuracy, timeline)[:, acting] + rounding
     if not np.isfinite(errors).all():
         return np.full(len(sizes), np.inf)
     by_gain = errors * reference.gains[:, acting] @ drives[acting]
-    return np.maximum(by_gain, errors.max(axis=1, initial=0) * sizes)
+    return np.maximum(by_gain, errors.max(axis=1, initial=0) * sizes) + drift * sizes
+
+
+def _measured(reference: Reference, accuracy: Accuracy, timeline: Timeline) -> Array:
+    """Return each channel's relative error in those checks that are like this run."""
+    errors = reference.errors
+    if len(timeline.modes) > TYPICAL * (1 + reference.rate * timeline.span):
+        # Only the checks of the reference itself include very fast switching.
+        for check in accuracy.checks:
+            if check.against != REFERENCE:
+                errors = np.maximum(errors, np.array(check.errors)[:, None])
+    return errors * _exp(reference.shift * timeline.span)
 
 
 def _inferred(reference: Balancing, rule: Rule, outputs: Array, drives: Array) -> Array:
@@ -97,11 +106,16 @@ def _inferred(reference: Balancing, rule: Rule, outputs: Array, drives: Array) -
     return 2 * last + 2 * beyond
 
 
-def _stiffness(model: Realization, timeline: Timeline) -> float:
-    """Return the size of the fastest pole, times the time for which the slowest one remembers."""
+def _rounding(model: Realization, timeline: Timeline) -> tuple[float, float]:
+    """Return the relative errors that rounding puts on a gain, and on an oscillation as it lasts.
+
+    It moves every pole by a share of the fastest one.
+    """
     values = np.concatenate([poles(model.modes[mode]) for mode in np.unique(timeline.modes)])
-    slowest = max(-values.real.max(initial=-np.inf), 1 / timeline.span)
-    return float(abs(values).max(initial=0) / slowest)
+    moved, pace = EPS * abs(values).max(initial=0), 1 / timeline.span
+    smallest = max(abs(values).min(initial=np.inf), pace)
+    slowest = max(-values.real.max(initial=-np.inf), pace)
+    return ROUNDING + SWITCH_ROUNDING * len(timeline.modes) + moved / smallest, moved / slowest
 
 
 def _exp(exponent: float) -> float:

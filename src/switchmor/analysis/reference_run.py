@@ -52,9 +52,8 @@ class ReferenceRun:
         )
         try:
             outputs = rule.outputs(model)
-            doubts = uncertainty(
-                reference, whole, outputs if whole is rule else whole.outputs(model)
-            )
+            from_start = outputs if whole is rule else whole.outputs(model)
+            doubts = uncertainty(reference, rom.accuracy, whole, from_start)
         except NumericalError:
             raise NoReferenceError(
                 "The reference overflows in this scenario: the full model may be unstable."

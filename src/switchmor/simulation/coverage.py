@@ -1,8 +1,6 @@
 """Where a run of a reduced model leaves what was checked when the model was made."""
 
-import numpy as np
-
-from switchmor.model.realization import Jump, Realization
+from switchmor.model.realization import Realization
 from switchmor.model.reduced import ReducedSystem
 from switchmor.simulation.band import inputs_outside
 from switchmor.simulation.timeline import Timeline
@@ -12,9 +10,6 @@ FASTER, SPARE_SWITCHES = 2, 10
 
 # A run may exceed the horizon by this factor, which the horizon's printed digits leave open.
 LONGER = 1.01
-
-# A jump this close to the identity differs from it by rounding.
-IDENTITY_TOLERANCE = 1e-10
 
 
 def unchecked(rom: ReducedSystem, model: Realization, timeline: Timeline) -> str | None:
@@ -68,19 +63,11 @@ def _unknown_switch(rom: ReducedSystem, model: Realization, timeline: Timeline) 
     unknown = rom.reference.probabilities[sources, targets] == 0
     pairs = zip(sources[unknown].tolist(), targets[unknown].tolist(), strict=True)
     for source, target in dict.fromkeys(pairs):
-        if not _is_identity(model.jumps[source, target]):
+        jump = model.jumps[source, target]
+        if not jump.keeps_state or jump.input.any():
             return (
                 f"The model was not made for the switch from {rom.mode_names[source]!r} to "
                 f"{rom.mode_names[target]!r}. Reduce the full model with a typical signal that "
                 "holds it, or with a dwell_time alone."
             )
     return None
-
-
-def _is_identity(jump: Jump) -> bool:
-    rows, columns = jump.state.shape
-    return (
-        rows == columns
-        and not jump.input.any()
-        and np.allclose(jump.state, np.eye(rows), rtol=0, atol=IDENTITY_TOLERANCE)
-    )
