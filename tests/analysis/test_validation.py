@@ -140,8 +140,8 @@ def test_an_output_that_has_not_arrived_is_no_divisor():
     rom = made_up([(A, cells[:, :1], cells[[-1]] + 1e-5 * cells[0])], errors=1e-5)
     early, late = (sm.validate(fom, rom, None, 1, [0, until]) for until in (10, 400))
     assert (early.worst.arrived, late.worst.arrived) == ((False,), (True,))
-    for result in (early, late):
-        assert 5e-6 < result.relative_error == result.relative_output_errors[0] < 2e-5
+    assert early.relative_error == early.relative_output_errors[0] == pytest.approx(1e-3, rel=0.1)
+    assert late.relative_error == late.relative_output_errors[0] == pytest.approx(1e-5, rel=0.1)
     assert "has not arrived" in str(early)
     assert "has not arrived" not in str(late)
 
@@ -152,10 +152,20 @@ def test_an_output_that_is_merely_small_has_arrived(u, until):
     assert result.relative_error == pytest.approx(1)
 
 
+def test_a_slow_output_is_judged_in_the_holds_and_not_in_a_run_that_is_too_short_for_it():
+    modes = [(np.diag([-1, -1e-6]), [[1], [1e-6]], np.eye(2))] * 2
+    short, *_, hold = sm.validate(*both(modes, 1)).comparisons
+    assert (short.arrived, hold.arrived) == ((True, False), (True, True))
+    assert short.relative_output_errors[1] < 0.02
+    assert hold.relative_output_errors[1] == pytest.approx(1)
+
+
 def test_an_output_that_the_input_does_not_feed_is_no_divisor():
     ((A, B, C),) = lags(2, modes=1)
     rom = made_up([(A, B, C + 1e-7)], errors=1e-7)
-    assert max(sm.validate(full_model([(A, B, C)]), rom).relative_output_errors) < 1e-6
+    assert max(sm.validate(full_model([(A, B, C)]), rom).relative_output_errors) == pytest.approx(
+        1e-5, rel=0.1
+    )
 
 
 @pytest.mark.parametrize("modes", [1, 2])

@@ -17,17 +17,22 @@ from switchmor.model.reduced import ReducedSystem
 from switchmor.simulation.quadrature import poles
 
 # An output has not arrived while it stays below this share of what the means of the inputs make of
-# it, over a time like the run's, in the mode that feeds it best.
+# it, over a time like the run's, in the mode that feeds it best. Until then, its error is taken
+# relative to this share of its reach.
 ARRIVED = 1e-2
 
 # Nor while it stays below this share of its reach, as rounding does.
 ABSENT = 1e-9
 
 
-def output_sizes(rom: ReducedSystem, rule: Rule, outputs: Array) -> tuple[Array, Array]:
+def output_sizes(
+    rom: ReducedSystem, rule: Rule, outputs: Array, drawn: bool
+) -> tuple[Array, Array]:
     """Return which outputs have arrived, and the L2 norm to divide each one's error by.
 
-    That is its own norm, or before its arrival the norm that inputs of this size can give it.
+    That is its own norm, but before its arrival at least a share of what such inputs can give it.
+    A run whose length was `drawn` may end long before a slow output moves, which nobody asked to
+    see. There an output is held against its steady state.
     """
     source, sizes, u = rom.reference or rom.balancing, input_sizes(rom), rule.inputs()
     if not (duration := rule.weights.sum()):
@@ -36,12 +41,13 @@ def output_sizes(rom: ReducedSystem, rule: Rule, outputs: Array) -> tuple[Array,
     modes, pace = source.realization.modes, 1 / rule.scenario.timeline.span
     settling = [mode for mode in modes if abs(poles(mode)).min(initial=np.inf) > slowest / 2]
     early = np.zeros((len(outputs), len(u))) + _gains(modes, pace)
-    gains = np.maximum(np.maximum(early, _gains(modes, typical)), _gains(settling, 0.0))
+    late = np.maximum(early, _gains(settling, 0.0))
+    gains = np.maximum(late, _gains(modes, typical))
     reach = (gains * sizes).max(axis=1) * rule.norm(u / sizes[:, None])
-    expected = np.sum(early * np.abs(u @ rule.weights), axis=1) / duration
+    expected = (late if drawn else early) @ np.abs(u @ rule.weights) / duration
     norms = rule.norms(outputs)
     arrived = (np.abs(outputs).max(axis=1) >= ARRIVED * expected) & (norms >= ABSENT * reach)
-    return arrived, np.where(arrived, norms, np.maximum(norms, reach))
+    return arrived, np.where(arrived, norms, np.maximum(norms, ARRIVED * reach))
 
 
 def _gains(modes: Sequence[ReducedMode], rate: float) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from switchmor.analysis.arguments import switching_signal
-from switchmor.analysis.arrival import ARRIVED, output_sizes
+from switchmor.analysis.arrival import output_sizes
 from switchmor.analysis.estimate import ErrorReport, error_report
 from switchmor.analysis.norms import Rule, combined, finite, relative
 from switchmor.analysis.scenarios import Plan
@@ -37,7 +37,7 @@ class Comparison:
     the full model's norm. `report` is what `estimate_error` says without the full model.
 
     `output_errors` and `relative_output_errors` are those of each output by itself. An output that
-    has not `arrived` is next to zero, so its error is divided by the size that it can reach.
+    has not `arrived` is next to zero, so its error is divided by 1 % of the size that it can reach.
     """
 
     switching: Switching
@@ -102,7 +102,7 @@ def compare(
     fom: SwitchedSystem, rom: ReducedSystem, plan: Plan, progress: Progress | None
 ) -> Comparison:
     """Run both models, and warn if the error exceeds its bound."""
-    name, switching, u, t = plan
+    name, switching, u, t, drawn = plan
     positions = Switching(switching_signal(switching).positions(fom.mode_names), switching.times)
     full, full_seconds = _timed(fom, positions, u, t, progress)
     reduced, reduced_seconds = _timed(rom, positions, u, t, progress)
@@ -111,11 +111,11 @@ def compare(
     rule = Rule(scenario, [rom.realization, (rom.reference or rom.balancing).realization])
     exact = scenario.run(fom, rule.nodes, progress=progress).outputs
     errors = rule.norms(rule.outputs(rom) - exact)
-    arrived, sizes = output_sizes(rom, rule, exact)
+    arrived, sizes = output_sizes(rom, rule, exact, drawn)
     shares = np.array(list(map(relative, errors, sizes)))
     error, size = combined(errors), rule.norm(exact)
     share = relative(error, size)
-    if size < ARRIVED * combined(sizes):  # the outputs that would dominate are still missing
+    if size < combined(sizes[~arrived]):  # the outputs that would dominate are still missing
         share = relative(combined(errors[arrived]), combined(sizes[arrived]))
         share = float(shares[~arrived].max(initial=share))
     report = error_report(rom, scenario)

@@ -42,12 +42,13 @@ OUTPUT_TIMES = 2001
 
 
 class Plan(NamedTuple):
-    """A scenario: its name, and the three arguments of `simulate`."""
+    """A scenario: its name, the three arguments of `simulate`, and whether its length was drawn."""
 
     name: str
     switching: Switching
     u: Any
     t: Array
+    drawn: bool = False
 
 
 def input_sizes(rom: ReducedSystem) -> Array:
@@ -79,13 +80,14 @@ class Planner:
         self, name: str, switching: Switching | None, u: Any, t: Any, only: int | None = None
     ) -> Plan:
         """Draw what is None: a signal, and all inputs or `only` one."""
+        drawn = switching is None and t is None
         t, span = self._times(switching, t, self._random_span())
         if switching is None:
             switching = self._walk(t[0], span)
         if u is None:
             active = range(len(self._sizes)) if only is None else [only]
             u = self._inputs(t[0], span, active, self._some(active, MAX_VARYING_INPUTS))
-        return Plan(name, switching, u, t)
+        return Plan(name, switching, u, t, drawn)
 
     def lone_inputs(self, switching: Switching | None, t: Any) -> list[Plan]:
         """Return a run for each input by itself, or for some if there are many."""

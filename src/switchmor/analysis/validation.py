@@ -101,7 +101,7 @@ def output_lines(validation: Validation) -> list[str]:
     if not all(all(c.arrived) for c in comparisons):
         lines += [
             "* An output has not arrived in this scenario: it is still next to zero.",
-            "  Its error is divided by the size that it can reach.",
+            "  Its error is divided by 1 % of the size that it can reach.",
         ]
     return lines
 
