@@ -32,6 +32,10 @@ RIGID = 20 * EPS
 # the mass that makes it definite. The first lies well above rounding; the others serve if it buckles.
 LIFTS = (1e-10, 1e-5, 1.0)
 
+# A change of units shows in full between neighbours. A fit that drifts by this much more, in
+# logarithm, is turning a flow into a diffusion, and would hide one end of the model.
+MAX_DRIFT = 7.0
+
 # In levelling the units, a coupling below this share of the typical rate of decay counts as none.
 NEGLIGIBLE_RATE = 1e-3
 
@@ -135,11 +139,16 @@ def _fitted(E: Sparse, A: Sparse) -> Sparse:
     T = natural_metrics(E, A)[0].T
     weights, inertia = sp.csr_array(T.T @ E).diagonal(), abs(E.diagonal())
     decays = A.diagonal() * reciprocal(inertia)
-    stored = sp.diags_array((weights > 0).astype(float))
-    if E.nnz > np.count_nonzero(inertia) or not decays.any() or is_symmetric(abs(T.T @ A @ stored)):
+    if E.nnz > np.count_nonzero(inertia) or not decays.any():
         return T
+    stored = sp.diags_array((weights > 0).astype(float))
     guess = reciprocal(np.sqrt(weights))
     guess[guess == 0] = np.median(guess[guess > 0])
+    links, logs = sp.coo_array(A), np.log(guess)
+    if np.ptp(logs) > abs(logs[links.row] - logs[links.col]).max() + MAX_DRIFT:
+        guess = np.ones(len(guess))
+    elif is_symmetric(abs(T.T @ A @ stored)):
+        return T
     units = leveling(E, A, NEGLIGIBLE_RATE * np.median(decays[decays > 0]), guess).columns
     return sp.diags_array(reciprocal(units**2 * E.diagonal()), format="csr")
 

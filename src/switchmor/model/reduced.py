@@ -44,6 +44,7 @@ class Reference:
     realization: Realization
     errors: Array  # (p, m): relative to the response that was checked
     gains: Array  # (p, m): the size of each response, per unit of input
+    connected: Array  # (p, m): False where the pattern of the full model rules a response out
     lasting: tuple[int, ...]  # the number of each mode's poles that do not decay
     rate: float  # switches per unit of time in the typical signal; 0 for one mode
     probabilities: Array  # [source, target], of the typical signal

@@ -18,9 +18,6 @@ from switchmor.reduction.poles import lasting_part, united
 # No state is made of a singular value below this share of |S| |L|: it is rounding error.
 RANK_TOLERANCE = 10 * EPS
 
-# A flow or a jump that adds less than this share to the energy adds only rounding error.
-ENERGY_ROUNDING = 1e-9
-
 
 @dataclass(frozen=True, eq=False)
 class Kept:
@@ -82,18 +79,6 @@ def balanced_bases(S: Array, L: Array, pairing: Array, noise: float) -> tuple[Ar
     rank = np.count_nonzero(values > max(RANK_TOLERANCE, noise) * _norm(L) * _norm(S))
     roots = np.sqrt(values[:rank])
     return *_biorthogonal(S @ Yt[:rank].T / roots, L @ U[:, :rank] / roots, pairing), values[:rank]
-
-
-def dissipates(model: Realization) -> bool:
-    """Tell whether no flow and no jump can increase the sum of the squares of the states."""
-    for mode in model.modes:
-        allowance = np.diag(ENERGY_ROUNDING * abs(mode.A).sum(axis=0) + np.finfo(float).tiny)
-        try:
-            np.linalg.cholesky(allowance - mode.A - mode.A.T)
-        except np.linalg.LinAlgError:
-            return False
-    changes = [jump.state for jump in model.jumps.values() if not jump.keeps_state]
-    return all(np.linalg.norm(J, 2) <= 1 + ENERGY_ROUNDING for J in changes if J.size)
 
 
 def _biorthogonal(V: Array, W: Array, pairing: Array) -> tuple[Array, Array]:

@@ -10,43 +10,36 @@ from functools import cached_property
 
 import numpy as np
 
-from switchmor.arrays import EPS, Array
+from switchmor.arrays import Array
 from switchmor.linalg.scaling import reciprocal
-from switchmor.linalg.triangular import TriangularForm
 from switchmor.lyapunov.growth import Visited
-from switchmor.model.realization import Realization, ReducedMode
-from switchmor.reduction.poles import sorted_poles
+from switchmor.model.realization import Realization
 from switchmor.reduction.runs import Course
-from switchmor.reduction.scaling import Scales, fitted_scales
+from switchmor.reduction.scaling import NEGLIGIBLE, Channels, Scales, fitted_scales, significant
+from switchmor.reduction.sweeps import Sweep
 from switchmor.reduction.trials import Trials
 
-FREQUENCY_RESPONSE, RESONANCES = "frequency response", "resonances"
+STEADY_STATE, FREQUENCY_RESPONSE, RESONANCES = "steady state", "frequency response", "resonances"
 HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast switching", "impulses"
 
-import os
-# The shares of a response's usual size below which an error is no longer relative to the response
-# itself: in general, between resonances, and on the top of one.
-FLOOR, SLOPE_FLOOR, PEAK_FLOOR = (float(os.environ.get(k,v)) for k,v in (("F",2e-2), ("SF",3e-1), ("PF",1e-2)))
+# The shares of a response's size in one trial below which an error is no longer relative to the
+# response itself: in a run, at any frequency, and on the top of a resonance or within a band.
+RUN_FLOOR, SLOPE_FLOOR, PEAK_FLOOR = 0.1, 0.2, 0.01
 
-# A response is negligible if it is this far below another of its input, and another of its output.
-NEGLIGIBLE = 1e-6
+# That size counts as this share of the largest in any trial at least.
+WEAKEST = 1e-3
+
+# The error of a negligible response is relative to this share of those beside it.
+EXCUSED = 0.01
 
 # A plain error above this comes only from growth.
 RUNAWAY = 10.0
 
-# Where something does not decay, the usual size is that within this many time constants.
+# Where something does not decay, the size of a response is that within this many time constants.
 USUAL_SETTLINGS = 5.0
 
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """The frequency response of one mode of the reference."""
-
-    form: TriangularForm
-    points: Array
-    resonant: Array
-    states: Array  # (r, points, m)
-    response: Array  # (points, p, m), without the derivatives of the input
+# Absolute errors (..., p, inputs) of one kind, and what they are divided by.
+Part = tuple[str, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +47,22 @@ class Errors:
     """For each kind of check, the largest error of each output for each input: (p, m + 1)."""
 
     relative: dict[str, Array]
-    plain: dict[str, Array]  # relative to the usual size of the response, if that is larger
+    plain: dict[str, Array]  # relative to the largest size of the response, if that is larger
 
     @property
     def worst(self) -> float:
         """The largest relative error."""
         return max(float(errors.max()) for errors in self.relative.values())
+
+    @property
+    def usual(self) -> Array:
+        """The largest plain errors, apart from those under very fast switching."""
+        return np.max(list(self.without(FAST).plain.values()), axis=0)
+
+    def without(self, check: str) -> "Errors":
+        """Return the errors in the other checks."""
+        tables = self.relative, self.plain
+        return Errors(*({k: v for k, v in table.items() if k != check} for table in tables))
 
 
 class Yardstick:
@@ -68,11 +71,18 @@ class Yardstick:
     An initial state counts as one more input, the last.
     """
 
-    def __init__(self, reference: Realization, trials: Trials, input_scales: Array) -> None:
-        self.reference, self.trials = reference, trials
-        self._declared = input_scales if np.any(input_scales != 1) else None
-        self.sweeps = [self._sweep(position) for position in range(len(reference.modes))]
+    def __init__(self, reference: Realization, trials: Trials, channels: Channels) -> None:
+        self.reference, self.trials, self.channels = reference, trials, channels
+        self.sweeps = [Sweep.of(mode, trials, q) for q, mode in enumerate(reference.modes)]
         self.courses = self._courses(reference)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._levels = [self._root_means(run, run.samples) for _, run in self.courses]
+        runs = zip(self.courses, self._levels, strict=True)
+        self._run_sizes = [self._run_size(run, levels) for (_, run), levels in runs]
+        self._in_sweeps = np.max([sweep.size for sweep in self.sweeps], axis=0)
+        in_sweeps = np.pad(self._in_sweeps, ((0, 0), (0, 1)))
+        self._in_runs = np.max([WEAKEST * in_sweeps, *self._run_sizes], axis=0)
+        self._sizes = np.maximum(in_sweeps, self._in_runs)
 
     def errors(self, model: Realization, impulses: bool = True) -> Errors:
         """Compare a model with the reference in all trials."""
@@ -80,44 +90,30 @@ class Yardstick:
             return self._collected([*self._sweep_errors(model), *self._run_errors(model, impulses)])
 
     def solved_errors(self, found: Iterable[tuple[int, int, Array]]) -> Errors:
-        """Return the errors of responses of the full model, each given with its mode and point."""
-        parts = [(FREQUENCY_RESPONSE, np.zeros((1, *self.sizes.shape)), np.ones(1))]
+        """Return the errors against responses of the full model, given with their mode and point."""
+        parts = [(FREQUENCY_RESPONSE, np.zeros(self._sizes.shape), np.ones(1))]
         for mode, point, response in found:
             error = abs(response - self.sweeps[mode].response[point])
-            parts.append((FREQUENCY_RESPONSE, error[None], self._sweep_divisors[mode][point]))
+            parts.append((FREQUENCY_RESPONSE, error, self._sweep_divisors[mode][point]))
         return self._collected(parts)
-
-    def _collected(self, parts: Iterable[tuple[str, Array, Array]]) -> Errors:
-        """Take the largest of absolute errors (..., p, inputs), over what they are divided by."""
-        found = Errors({}, {})
-        for name, errors, divisors in parts:
-            inputs = errors.shape[-1]
-            coarse = np.maximum(divisors, self.sizes[:, :inputs])
-            for table, by in ((found.relative, divisors), (found.plain, coarse)):
-                ratios = np.where(np.isfinite(errors), errors * reciprocal(by), np.inf)
-                worst = ratios.reshape(-1, len(self.sizes), inputs).max(axis=0, initial=0)
-                worst = np.pad(worst, ((0, 0), (0, self.sizes.shape[1] - inputs)))
-                table[name] = np.maximum(table.get(name, 0), worst)
-        return found
 
     def visited(self, mode: int, rotation: Array) -> tuple[Visited, Visited]:
         """Return states that occur in a mode, and weights that its states have in the outputs."""
-        sweep, exact = self.sweeps[mode], self.reference.modes[mode]
+        sweep = self.sweeps[mode]
         courses = [(name, course) for name, course in self.courses if mode in course.states]
-        chosen = sweep.resonant | (self.trials.band is not None)
-        dual = sweep.form.transposed.resolved(sweep.points[chosen], exact.C.T)
 
         def pools(swept: Array, runs: list[tuple[str, Array]]) -> Visited:
             alone = [swept.real, swept.imag, *(block for name, block in runs if name == HOLDS)]
             switched = [swept.real[:, :0], *(block for name, block in runs if name != HOLDS)]
             return Visited(rotation @ _pooled(alone), rotation @ _pooled(switched))
 
+        costates = sweep.costates(sweep.resonant | (self.trials.band is not None))
         return (
             pools(sweep.states, [(name, course.states[mode]) for name, course in courses]),
-            pools(dual, [(name, course.costates[mode]) for name, course in courses]),
+            pools(costates, [(name, course.costates[mode]) for name, course in courses]),
         )
 
-    @cached_property
+    @property
     def horizon(self) -> float | None:
         """The length of the typical run if it did not settle, or of any if there is a shift."""
         typical = [course for name, course in self.courses if name == TYPICAL]
@@ -127,141 +123,108 @@ class Yardstick:
         return self.trials.horizon if unsettled else None
 
     @cached_property
-    def sizes(self) -> Array:
-        """The usual size of each response, the largest over the modes and signals: (p, m + 1)."""
-        sizes = np.max([np.pad(size, ((0, 0), (0, 1))) for size in self._sweep_sizes], axis=0)
-        return np.max([sizes, *self._run_sizes], axis=0)
-
-    @cached_property
     def scales(self) -> Scales:
-        """The scales that make those sizes most alike."""
-        states = np.zeros(self.sizes.shape[1])
-        for sweep in self.sweeps:
-            states[:-1] = np.maximum(states[:-1], np.linalg.norm(sweep.states, axis=0).max(axis=0))
-        states[-1] = max(np.linalg.norm(mode.initial_state) for mode in self.reference.modes)
-        sensors = np.max([np.linalg.norm(mode.C, axis=1) for mode in self.reference.modes], axis=0)
-        self._rounding = 1e3 * EPS * np.outer(sensors, states)
-        return fitted_scales(np.where(self.sizes > self._rounding, self.sizes, 0), self._declared)
+        """The scales that make the sizes of the responses most alike."""
+        return fitted_scales(self._sizes * self._significant, self.channels.declared_scales)
 
-    @property
+    @cached_property
     def gains(self) -> Array:
-        """What the plain errors are relative to, where the response is not larger."""
-        return np.maximum(self.sizes, np.nan_to_num(self._excused, posinf=0))
-
-    @cached_property
-    def _excused(self) -> Array:
-        """For a negligible response, the size that its error is measured by. Otherwise 0."""
+        """The size of each response, or for a negligible one what stands in for it: (p, m + 1)."""
         units = np.outer(self.scales.outputs, 1 / self.scales.inputs)
-        real = np.where(self.sizes > self._rounding, self.sizes / units, 0)
-        others = np.minimum.outer(real.max(axis=1), real.max(axis=0))
-        excused = np.where(real < NEGLIGIBLE * others, FLOOR * others * units, 0)
-        return np.where(others > 0, excused, np.inf)
-
-    def _divisors(self, values: Array, size: Array, usual: Array, floor: Array | float) -> Array:
-        """Return what the errors of `values` are divided by. `size` is theirs in this one trial."""
-        least = np.where(size < NEGLIGIBLE * usual, FLOOR * usual, floor * np.maximum(size, FLOOR * usual))
-        return np.maximum(values, np.maximum(least, self._excused[:, : size.shape[1]]))
-
-    def _sweep(self, position: int) -> Sweep:
-        mode, (omega, resonant) = self.reference.modes[position], self.trials.frequencies(position)
-        form, points = TriangularForm.of(mode.A), self.trials.shift + 1j * omega
-        states = form.resolved(points, mode.B)
-        return Sweep(form, points, resonant, states, _response(mode, states))
+        scaled = self._sizes * self._significant / units
+        beside = np.minimum.outer(scaled.max(axis=1), scaled.max(axis=0))
+        return np.maximum(self._sizes, np.where(self._significant, 0, EXCUSED * beside * units))
 
     @cached_property
-    def _sweep_sizes(self) -> list[Array]:
-        sizes = []
-        for position, sweep in enumerate(self.sweeps):
-            counted = np.ones(len(sweep.points), bool)
-            if self.trials.lasting[position] and (poles := self.trials.decaying(position)).size:
-                counted = abs(sweep.points) >= min(0.9 * abs(poles).min(), abs(sweep.points[-1]))
-            sizes.append(abs(sweep.response[counted]).max(axis=0))
-        return sizes
+    def _significant(self) -> Array:
+        modes = self.reference.modes
+        states = np.max([np.linalg.norm(s.states, axis=0).max(axis=0) for s in self.sweeps], axis=0)
+        states = np.append(states, max(np.linalg.norm(mode.initial_state) for mode in modes))
+        sensors = np.max([np.linalg.norm(mode.C, axis=1) for mode in modes], axis=0)
+        return significant(self._sizes * self.channels.connected, np.outer(sensors, states))
 
     @cached_property
-    def _peaks(self) -> list[Array]:
-        """For each mode, where a resonant pole gives a response a peak: (points, p, m)."""
-        peaks = []
-        for sweep in self.sweeps:
-            heights = abs(sweep.response)
-            around = np.pad(heights, ((1, 1), (0, 0), (0, 0)), mode="edge")
-            highest = heights >= np.maximum(around[:-2], around[2:])
-            peaks.append(highest & sweep.resonant[:, None, None])
-        return peaks
+    def _excuses(self) -> Array:
+        """The least divisors. They are infinite for an output or an input that does nothing."""
+        live = np.outer(self._significant.any(axis=1), self._significant.any(axis=0))
+        return np.where(self._significant, 0, np.where(live, self.gains, np.inf))
+
+    def _divisors(self, values: Array, size: Array, largest: Array, floor: Array | float) -> Array:
+        """Return what the errors of `values` are divided by, given their `size` in this trial."""
+        least = floor * np.maximum(size, WEAKEST * largest)
+        least = np.where(size < NEGLIGIBLE * largest, EXCUSED * largest, least)
+        return np.maximum(values, np.maximum(least, self._excuses[:, : size.shape[1]]))
+
+    def _collected(self, parts: Iterable[Part]) -> Errors:
+        found, (outputs, columns) = Errors({}, {}), self._sizes.shape
+        for name, errors, divisors in parts:
+            inputs = errors.shape[-1]
+            coarse = np.maximum(divisors, self._sizes[:, :inputs])
+            for table, by in ((found.relative, divisors), (found.plain, coarse)):
+                ratios = np.where(np.isfinite(errors), errors * reciprocal(by), np.inf)
+                worst = np.zeros((outputs, columns))
+                worst[:, :inputs] = ratios.reshape(-1, outputs, inputs).max(axis=0, initial=0)
+                table[name] = np.maximum(table.get(name, 0), worst)
+        return found
 
     @cached_property
     def _sweep_divisors(self) -> list[Array]:
-        usual = np.max(self._sweep_sizes, axis=0)
-        slope = FLOOR if self.trials.band else SLOPE_FLOOR
-        return [
-            self._divisors(abs(sweep.response), size, usual, np.where(peaks, PEAK_FLOOR, slope))
-            for sweep, size, peaks in zip(self.sweeps, self._sweep_sizes, self._peaks, strict=True)
-        ]
+        tables = []
+        for sweep in self.sweeps:
+            heights, steady = abs(sweep.response), sweep.points == 0
+            floors = np.where(sweep.peaks | bool(self.trials.band), PEAK_FLOOR, SLOPE_FLOOR)
+            tables.append(self._divisors(heights, sweep.size, self._in_sweeps, floors))
+            if steady.any():
+                (gain,), largest = heights[steady], self._in_runs if self.courses else self._sizes
+                tables[-1][steady] = self._divisors(gain, gain, largest[:, :-1], 1.0)
+        return tables
 
-    def _sweep_errors(self, model: Realization) -> Iterator[tuple[str, Array, Array]]:
-        for position, (mode, sweep) in enumerate(zip(model.modes, self.sweeps, strict=True)):
-            form, exact = TriangularForm.of(mode.A), self.reference.modes[position]
-            # The model may have peaks of its own, between the frequencies of the reference.
-            own = self.trials.resonances(sorted_poles(mode.A)[self.trials.lasting[position] :])
-            points = np.append(sweep.points, self.trials.shift + 1j * own)
-            truth = _response(exact, sweep.form.resolved(points[len(sweep.points) :], exact.B))
-            errors = abs(_response(mode, form.resolved(points, mode.B)) - np.vstack([sweep.response, truth]))
-            errors, elsewhere = np.split(errors, [len(sweep.points)])
-            divisors, peaks = self._sweep_divisors[position], self._peaks[position]
-            yield FREQUENCY_RESPONSE, np.where(peaks, 0, errors), divisors
-            size, usual = self._sweep_sizes[position], np.max(self._sweep_sizes, axis=0)
-            yield FREQUENCY_RESPONSE, elsewhere, self._divisors(abs(truth), size, usual, SLOPE_FLOOR)
-            if peaks.any():
-                yield RESONANCES, np.where(peaks, errors, 0), divisors
+    def _sweep_errors(self, model: Realization) -> Iterator[Part]:
+        for mode, sweep, divisors in zip(model.modes, self.sweeps, self._sweep_divisors, strict=True):
+            errors, further, truth = sweep.errors(mode)
+            steady = sweep.points == 0
+            if steady.any():
+                yield STEADY_STATE, errors[steady], divisors[steady]
+            yield FREQUENCY_RESPONSE, np.where(sweep.peaks, 0, errors)[~steady], divisors[~steady]
+            yield FREQUENCY_RESPONSE, further, self._divisors(truth, sweep.size, self._in_sweeps, SLOPE_FLOOR)
+            if sweep.peaks.any():
+                yield RESONANCES, np.where(sweep.peaks, errors, 0), divisors
 
     def _courses(self, model: Realization) -> list[tuple[str, Course]]:
         starts = any(mode.initial_state.any() for mode in self.reference.modes)
         if self.trials.band and not self.trials.rate and not starts:
             return []
         holds, periodic = self.trials.runs(model).courses(self.trials.cycles)
-        named = list(zip((TYPICAL, FAST), periodic, strict=False))
-        return [*((HOLDS, hold) for hold in holds), *named]
+        return [*((HOLDS, hold) for hold in holds), *zip((TYPICAL, FAST), periodic, strict=False)]
 
-    def _levels(self, course: Course, samples: Array) -> Array:
+    def _counted(self, course: Course) -> Array:
+        return course.bounded & (course.ends >= 0.999 * self.trials.earliest)
+
+    def _root_means(self, course: Course, samples: Array) -> Array:
         """Return root mean squares up to each end that counts: (ends, waves, p, m + 1)."""
         squares = np.cumsum(np.einsum("ijkl,ijkl->ikl", samples, samples), axis=0)
-        counted = course.bounded & (course.ends >= 0.999 * self.trials.earliest)
+        counted = self._counted(course)
         levels = np.sqrt(squares[counted] / course.ends[counted, None, None])
         driven = np.stack(np.split(levels[:, :, :-1], len(self.trials.waves), axis=2), axis=1)
         free = np.broadcast_to(levels[:, None, :, -1:], (*driven.shape[:3], 1))
         return np.concatenate([driven, free], axis=3)
 
-    @cached_property
-    def _run_levels(self) -> list[Array]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return [self._levels(course, course.samples) for _, course in self.courses]
+    def _run_size(self, course: Course, levels: Array) -> Array:
+        if any(self.trials.lasting) or not course.bounded.all():
+            ends = course.ends[self._counted(course)]
+            limit = min(USUAL_SETTLINGS / self.trials.decay, ends.max(initial=0) / 10)
+            levels = levels[: max(np.count_nonzero(ends <= limit), 1)]
+        return levels.max(axis=(0, 1), initial=0)
 
-    @cached_property
-    def _run_sizes(self) -> list[Array]:
-        sizes = []
-        for (_, course), levels in zip(self.courses, self._run_levels, strict=True):
-            if any(self.trials.lasting) or not course.bounded.all():
-                ends = course.ends[course.bounded][::-1][: len(levels)]
-                limit = min(USUAL_SETTLINGS / self.trials.decay, ends.max(initial=0) / 10)
-                levels = levels[: max(np.count_nonzero(ends <= limit), 1)]
-            sizes.append(levels.max(axis=(0, 1), initial=0))
-        return sizes
-
-    def _run_errors(self, model: Realization, impulses: bool) -> Iterator[tuple[str, Array, Array]]:
-        usual = np.max([0 * self.sizes, *self._run_sizes], axis=0)
-        usual = np.maximum(usual, PEAK_FLOOR * self.sizes)
-        pairs = zip(self.courses, self._courses(model), self._run_levels, self._run_sizes, strict=True)
-        for (name, exact), (_, course), levels, size in pairs:
-            errors = self._levels(exact, course.samples - exact.samples)
-            yield name, errors, self._divisors(levels, size, usual, FLOOR)
-            if impulses and exact.impulses.size:
-                errors = self._levels(exact, course.impulses - exact.impulses)
-                levels = self._levels(exact, exact.impulses)
-                yield IMPULSES, errors, self._divisors(levels, usual, usual, 1.0)
-
-
-def _response(mode: ReducedMode, states: Array) -> Array:
-    return np.tensordot(mode.C, states, 1).transpose(1, 0, 2) + mode.feedthrough[0]
+    def _run_errors(self, model: Realization, impulses: bool) -> Iterator[Part]:
+        runs = zip(self.courses, self._courses(model), self._levels, self._run_sizes, strict=True)
+        for (name, exact), (_, course), levels, size in runs:
+            errors = self._root_means(exact, course.samples - exact.samples)
+            yield name, errors, self._divisors(levels, size, self._in_runs, RUN_FLOOR)
+            if impulses and name == TYPICAL and exact.impulses.size:
+                errors = self._root_means(exact, course.impulses - exact.impulses)
+                levels = self._root_means(exact, exact.impulses)
+                yield IMPULSES, errors, self._divisors(levels, size, self._in_runs, RUN_FLOOR)
 
 
 def _pooled(blocks: Iterable[Array]) -> Array:

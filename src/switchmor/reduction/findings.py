@@ -21,11 +21,10 @@ POLE_ACCURACY = 1e-3
 
 
 
-def reference_checks(spanned: Spanned) -> list[Check]:
-    """Return the checks of the reference itself."""
-    change, solved = (
-        np.max(list(errors.relative.values()), axis=0) for errors in (spanned.change, spanned.solved)
-    )
+def reference_checks(spanned: Spanned, candidate: Candidate) -> list[Check]:
+    """Return the checks of the reference itself, in the trials that the candidate claims."""
+    change = spanned.change if FAST in candidate.errors.plain else spanned.change.without(FAST)
+    change, solved = (np.max(list(e.relative.values()), axis=0) for e in (change, spanned.solved))
     return [
         _check("the reference, in all of these", SMALLER_SPACE, change),
         _check("the reference, at some frequencies", FULL_MODEL, solved),
@@ -49,7 +48,7 @@ def accuracy(
     jumps = (candidate.adjusted or candidate.family.realization.truncated(candidate.orders)).jumps
     lossy = not all(jump.keeps_state for jump in jumps.values())
     shortest = 1 / yardstick.trials.fast_rate if lossy else None
-    if _runs_away(candidate, FAST):
+    if _runs_away(candidate, FAST) or (lossy and FAST not in candidate.errors.plain):
         shortest = 1 / yardstick.trials.rate
     return Accuracy(
         checks=(*own, *inherited),

@@ -5,7 +5,7 @@ switched model, nor that of a weak output, so the error is measured.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -14,12 +14,17 @@ import numpy as np
 from switchmor.arrays import Array
 from switchmor.linalg.invariant import mirrored
 from switchmor.model.realization import Realization, ReducedMode
-from switchmor.reduction.checks import Errors, Yardstick
+from switchmor.reduction.certificate import certified, dissipates
+from switchmor.reduction.checks import FAST, Errors, Yardstick
 from switchmor.reduction.families import Family
 from switchmor.reduction.poles import UNDAMPED, lasting_part, sorted_poles
 
 # Where the tolerance is out of reach, the model is made no larger than this much error costs.
 SLACK = 1.5
+
+# Where a switch between bases loses a little, very fast switching takes far more states than all
+# other checks. It is given up if it takes more than this many times as many, and this many more.
+FAST_COST, FAST_STATES = 1.3, 6
 
 # The error does not fall steadily, so this many orders below the one that is found are tried too.
 LOWER_TRIES = 3
@@ -33,6 +38,11 @@ class Candidate:
     orders: tuple[int, ...]
     adjusted: Realization | None  # if it is not the plain truncation
     errors: Errors
+
+    @property
+    def slower(self) -> "Candidate":
+        """The same model, without a claim on very fast switching."""
+        return replace(self, errors=self.errors.without(FAST))
 
     def shortfall(self, tol: float) -> float:
         """Return by how many decades the checks miss a tolerance, added up."""
@@ -57,6 +67,22 @@ class Truncator:
         errors = self.yardstick.errors(adjusted or plain, self.impulses)
         return Candidate(family, plain.orders, adjusted, errors)
 
+    @cached_property
+    def needs_proof(self) -> bool:
+        """Whether the reference is switched and dissipates, so that it is stable under any signal."""
+        reference = self.yardstick.reference
+        return self.stabilize and len(reference.modes) > 1 and dissipates(reference)
+
+    def proved(self, candidate: Candidate) -> Candidate | None:
+        """Return a candidate in states that prove it stable if that is needed, or else None."""
+        if not self.needs_proof or candidate.family.orthogonal:
+            return candidate
+        model = candidate.adjusted or candidate.family.realization.truncated(candidate.orders)
+        proof = certified(model)
+        if proof is None:
+            return None
+        return candidate if proof is model else replace(candidate, adjusted=proof)
+
     def within(self, family: Family, tol: float) -> Candidate:
         """Return a candidate of low order that meets the tolerance, or else nearly the best one."""
         levels = np.unique(np.concatenate([[0.0], *family.values]))[::-1]
@@ -66,19 +92,13 @@ class Truncator:
             counts = (np.count_nonzero(values > levels[position]) for values in family.values)
             return self.at(family, list(map(max, counts, family.least)))
 
-        def passes(position: int) -> bool:
-            found = candidate(position).errors.relative
-            return all(errors.max() <= goals.get(name, tol) for name, errors in found.items())
-
-        goals: dict[str, float] = {}
-        probes = sorted({min(int(1.5**k), len(levels) - 1) for k in range(2 * len(levels).bit_length())})
-        if not any(map(passes, probes)):  # then aim at the best of each check that is out of reach
-            best = min(map(candidate, probes), key=lambda c: c.shortfall(tol))
-            goals = {name: max(tol, SLACK * e.max()) for name, e in best.errors.relative.items()}
-        first = next(k for k, position in enumerate(probes) if passes(position))
-        low = probes[first - 1] + 1 if first else 0
-        found = low + bisect_left(range(low, probes[first]), True, key=passes)
-        return candidate(next(filter(passes, range(max(found - LOWER_TRIES, 0), found + 1))))
+        found = _lowest(candidate, len(levels), tol)
+        if self.yardstick.trials.rate and len(self.yardstick.reference.groups) > 1:
+            slower = _lowest(lambda position: candidate(position).slower, len(levels), tol)
+            costly = max(found.orders) > FAST_COST * max(slower.orders) + FAST_STATES
+            if costly or found.shortfall(tol) > slower.shortfall(tol):
+                return slower
+        return found
 
     def _adjusted(self, position: int, mode: ReducedMode) -> ReducedMode:
         lasting = min(self.yardstick.trials.lasting[position], mode.order)
@@ -93,6 +113,24 @@ class Truncator:
     @cached_property
     def _steady_states(self) -> list[Array]:
         return list(map(_steady_state, self.yardstick.reference.modes, self.yardstick.trials.lasting))
+
+
+def _lowest(candidate: Callable[[int], Candidate], count: int, tol: float) -> Candidate:
+    """Search `count` ever larger candidates, in growing strides and then by bisection."""
+    goals: dict[str, float] = {}
+
+    def passes(position: int) -> bool:
+        found = candidate(position).errors.relative
+        return all(errors.max() <= goals.get(name, tol) for name, errors in found.items())
+
+    probes = sorted({min(int(1.5**k), count) - 1 for k in range(2 * count.bit_length() + 1)})
+    if not any(map(passes, probes)):  # then aim at the best of each check that is out of reach
+        best = min(map(candidate, probes), key=lambda c: c.shortfall(tol))
+        goals = {name: max(tol, SLACK * e.max()) for name, e in best.errors.relative.items()}
+    first = next(k for k, position in enumerate(probes) if passes(position))
+    low = probes[first - 1] + 1 if first else 0
+    found = low + bisect_left(range(low, probes[first]), True, key=passes)
+    return candidate(next(filter(passes, range(max(found - LOWER_TRIES, 0), found + 1))))
 
 
 def _stabilized(mode: ReducedMode, truth: Array, lasting: int) -> ReducedMode:

@@ -19,15 +19,16 @@ from switchmor.model.reduced import Balancing, ReducedSystem, Reference
 from switchmor.model.switching import Switching
 from switchmor.model.system import Mode, SwitchedSystem, as_system
 from switchmor.reduction import findings
+from switchmor.reduction.certificate import dissipates
 from switchmor.reduction.checks import Yardstick
 from switchmor.reduction.choice import of_orders, within_tolerance
 from switchmor.reduction.families import Family
 from switchmor.reduction.gramians import sides
 from switchmor.reduction.order import Candidate, Truncator
 from switchmor.reduction.piecewise import piecewise_balancing
-from switchmor.reduction.reference import span, usual
+from switchmor.reduction.reference import span
 from switchmor.reduction.request import Request
-from switchmor.reduction.scaling import Scales
+from switchmor.reduction.scaling import Channels, Scales
 from switchmor.reduction.statistics import SwitchingStatistics, drawn_cycle, switching_statistics
 from switchmor.reduction.trials import Trials
 
@@ -144,12 +145,13 @@ def _reduced(
     space = SharedSpace(decoupled, energies([mode.pencil for mode in decoupled.modes]))
     spanned = span(space, statistics, request.band, request.shift, request.goal, progress)
     yardstick, trials = spanned.yardstick, spanned.yardstick.trials
-    errors = np.maximum(usual(spanned.change), usual(spanned.solved))
+    errors = np.maximum(spanned.change.usual, spanned.solved.usual)
     inputs = slice(None if system.initial_state is not None else -1)
     reference = Reference(
         realization=yardstick.reference,
         errors=np.minimum(errors, 1 / np.finfo(float).eps)[:, inputs],
         gains=yardstick.gains[:, inputs],
+        connected=yardstick.channels.connected[:, inputs],
         lasting=trials.lasting,
         rate=trials.rate,
         probabilities=statistics.probabilities,
@@ -194,7 +196,7 @@ def _reduced(
         full_sizes=tuple(mode.size for mode in system.modes),
         input_scales=system.input_scales.copy(),
         accuracy=findings.accuracy(
-            yardstick, candidate, findings.reference_checks(spanned), request, system.output_names
+            yardstick, candidate, findings.reference_checks(spanned, candidate), request, system.output_names
         ),
         notes=(*notes, *findings.of_poles(system.mode_names, trials)),
         exact_steady_state=request.exact_steady_state,
@@ -215,11 +217,16 @@ def _changed(
     )
     yardstick, balancing = _stored_yardstick(rom), rom.balancing
     truncator, stored = _truncator(yardstick, request), _family(balancing, yardstick.trials.lasting)
-    candidate = _truncated(truncator, stored, request)
-    scales = _scales(yardstick, rom.input_scales, request)
-    if request.orders is None and rom.accuracy.tol is None and rom.method != "pbr":
-        # What is best at a given order need not pass all the checks at any.
+    candidate, scales = _truncated(truncator, stored, request), _scales(yardstick, rom.input_scales, request)
+    proved = truncator.proved(candidate)
+    # What was best at one order need not be stable, or pass all the checks, at another.
+    if request.orders is None and rom.method != "pbr":
         candidate = within_tolerance(truncator, sides(yardstick, scales, True), request.own_tol, executor)
+    elif proved is None and dissipates(rom.realization):
+        candidate = of_orders(truncator, sides(yardstick, scales, True), request.orders, executor)
+    else:
+        candidate = proved or candidate
+    if candidate.family is not stored:
         balancing = replace(
             balancing,
             realization=candidate.family.realization,
@@ -241,20 +248,22 @@ def _changed(
 
 def _stored_yardstick(rom: ReducedSystem) -> Yardstick:
     reference, count = rom.reference or rom.balancing, len(rom.mode_names)
+    connected = np.ones((len(rom.output_names), len(rom.input_names) + 1), bool)
     if isinstance(reference, Reference):
+        connected[:, : reference.connected.shape[1]] = reference.connected
         lasting, cycle = reference.lasting, reference.cycle * [[1], [reference.rate]]
     else:
         lasting, cycle = None, drawn_cycle(count) if count > 1 else np.zeros((2, 0))
     statistics = SwitchingStatistics(reference.rate or (None if count > 1 else 0.0), reference.probabilities, cycle)
     trials = Trials.of(reference.realization, lasting, statistics, rom.accuracy.band, reference.shift)
-    return Yardstick(reference.realization, trials, rom.input_scales)
+    return Yardstick(reference.realization, trials, Channels(rom.input_scales, connected))
 
 
 def _scales(yardstick: Yardstick, declared: np.ndarray, request: Request) -> Scales:
     """Return the fitted scales. One mode of a given order keeps the plain Hankel singular values."""
     if request.orders is None or yardstick.trials.rate or request.band:
         return yardstick.scales
-    return Scales(np.append(declared, 1.0), np.ones(len(yardstick.sizes)))
+    return Scales(np.append(declared, 1.0), np.ones(len(yardstick.gains)))
 
 
 def _family(balancing: Balancing, lasting: Sequence[int]) -> Family:

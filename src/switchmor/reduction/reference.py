@@ -13,6 +13,7 @@ from switchmor.lyapunov.growth import Visited, grow
 from switchmor.lyapunov.space import SharedSpace
 from switchmor.reduction.checks import FAST, Errors, Yardstick
 from switchmor.reduction.poles import settled
+from switchmor.reduction.scaling import Channels
 from switchmor.reduction.statistics import SwitchingStatistics
 from switchmor.reduction.trials import Trials
 
@@ -48,7 +49,7 @@ class Goal:
 
     def error(self, errors: Errors) -> float:
         """Return the error that is to be below `needed`."""
-        return errors.worst if self.relative else float(usual(errors).max())
+        return errors.without(FAST).worst if self.relative else float(errors.usual.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,6 @@ class _Step:
     yardstick: Yardstick
     rotations: list[Array]  # from the states of the reference to the coordinates in the space
     change: Errors
-
-
-def usual(errors: Errors) -> Array:
-    """Return the largest plain errors, apart from those under very fast switching."""
-    return np.max([found for name, found in errors.plain.items() if name != FAST], axis=0)
 
 
 def span(
@@ -93,7 +89,7 @@ def span(
             converging = least <= max(goal.needed, CONVERGING)
             idle = idle + 1 if converging and error > least / (2 if least <= goal.needed else 1) else 0
             best = best if converging and error > least else step
-            fine = size >= goal.spare_vectors or usual(step.change).max() <= goal.spare
+            fine = size >= goal.spare_vectors or step.change.usual.max() <= goal.spare
             if not (idle >= (2 if least <= goal.needed else 3) or (error <= goal.needed and fine)):
                 continue
         assert best is not None
@@ -118,6 +114,7 @@ def _steps(
 ) -> Iterator[_Step]:
     """Yield ever better references, until the space is full or no probe finds an error."""
     system = space.decoupled.system
+    channels = Channels.of(system)
     discount, modes = shift or 0.0, range(len(system.modes))
     earlier = space.projected()
     shifts = [_shifts(space, mode, np.zeros(0), band, discount) for mode in modes]
@@ -130,7 +127,7 @@ def _steps(
         if shift is None and not discount and max(lasting) > goal.max_lasting:
             discount = _discount(trials)
             continue
-        yardstick = Yardstick(model, trials, system.input_scales)
+        yardstick = Yardstick(model, trials, channels)
         exact = _Step(yardstick, rotations, yardstick.solved_errors([]))
         if all(basis.complete for basis in space.bases):
             yield exact
@@ -204,9 +201,8 @@ def _telling_points(yardstick: Yardstick, mode: int, count: int) -> list[int]:
     heights = (abs(moving) / np.maximum(abs(moving).max(axis=0), 1e-300)).max(axis=(1, 2))
     (peaks,) = np.nonzero(sweep.resonant)
     peaks = peaks[np.argsort(-heights[peaks])][: count // 2]
-    alive = ~sweep.resonant & (sweep.points != 0) & (heights >= 1e-3 * heights.max())
-    if yardstick.trials.lasting[mode]:
-        alive = ~sweep.resonant & (np.cumsum(~sweep.resonant) > min(4, np.sum(~sweep.resonant) - 1))
+    alive = ~sweep.resonant & sweep.telling & (sweep.points != 0)
+    alive &= heights >= 1e-3 * heights[sweep.telling].max()
     (grid,) = np.nonzero(alive)
     spread = count - len(peaks)
     places = ((np.arange(spread) + 0.6) / max(spread, 1) * len(grid)).astype(int)

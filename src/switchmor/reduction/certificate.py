@@ -1,0 +1,60 @@
+"""Proofs that a small switched model is stable under every signal: a norm that nothing increases."""
+
+import numpy as np
+import scipy.linalg
+
+from switchmor.arrays import Array
+from switchmor.linalg.sylvester import SchurForm
+from switchmor.model.realization import Realization
+
+# A flow or a jump that adds less than this share to the energy adds only rounding error.
+ENERGY_ROUNDING = 1e-9
+
+# The search for a norm makes this many passes over the modes. In each it adds this many times
+# what a mode lacks, and asks for this share of the states' own rates of decay to spare.
+PASSES, OVERSHOOT, MARGIN = 8, 1.5, 1e-3
+
+
+def dissipates(model: Realization) -> bool:
+    """Tell whether no flow and no jump can increase the sum of the squares of the states."""
+    for mode in model.modes:
+        allowance = np.diag(ENERGY_ROUNDING * abs(mode.A).sum(axis=0) + np.finfo(float).tiny)
+        try:
+            np.linalg.cholesky(allowance - mode.A - mode.A.T)
+        except np.linalg.LinAlgError:
+            return False
+    changes = [jump.state for jump in model.jumps.values() if not jump.keeps_state]
+    return all(np.linalg.norm(J, 2) <= 1 + ENERGY_ROUNDING for J in changes if J.size)
+
+
+def certified(model: Realization) -> Realization | None:
+    """Return the same model in states in which it dissipates, or None if none are found."""
+    if dissipates(model):
+        return model
+    norm = _common_norm([mode.A for mode in model.modes]) if len(model.groups) == 1 else None
+    if norm is None:
+        return None
+    left = np.linalg.cholesky(norm)
+    right = scipy.linalg.solve_triangular(left, np.eye(len(left)), lower=True).T
+    changed = model.projected([right] * len(model.modes), [left] * len(model.modes))
+    return changed if dissipates(changed) else None
+
+
+def _common_norm(flows: list[Array]) -> Array | None:
+    """Look for P with ``A^T P + P A < 0`` for each A, by adding to it what one after another lacks."""
+    forms = [SchurForm.of(A.T) for A in flows]
+    if any(form.eigenvalues.real.max() >= 0 for form in forms):
+        return None
+    decays = np.diag(np.mean([abs(np.diag(A)) for A in flows], axis=0))
+    P = np.zeros_like(decays)
+    for _ in range(PASSES):
+        before = P
+        for A, form in zip(flows, forms, strict=True):
+            growth = A.T @ P + P @ A
+            if np.linalg.eigvalsh(growth)[-1] >= 0:
+                values, vectors = np.linalg.eigh(growth + (MARGIN * np.mean(np.diag(P)) or 1) * decays)
+                lack = form.vectors.T @ vectors * np.sqrt(OVERSHOOT * np.maximum(values, 0))
+                P = P + form.vectors @ form.solve(lack @ lack.T) @ form.vectors.T
+        if P is before:
+            return (P + P.T) / 2
+    return None

@@ -1,0 +1,62 @@
+"""Choose the reduced model among the families that a reference offers.
+
+Balancing gives the lowest orders. But a switched model that dissipates must stay stable under every
+signal, and a balanced one is taken only with a proof of that. Orthogonal bases always have one.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from itertools import chain, islice
+
+from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL
+from switchmor.reduction.families import own_families, shared_families
+from switchmor.reduction.gramians import Side
+from switchmor.reduction.order import Candidate, Truncator
+
+# At a given order, the proof of stability is given up for a model this much more accurate.
+WORTH_THE_RISK = 2.0
+
+# A plain error above this spoils a model, however good it is under the typical switching.
+FAR_OFF = 0.05
+
+# Errors below this do not tell candidates apart.
+ROUNDING = 1e-11
+
+
+def within_tolerance(
+    truncator: Truncator, both: Sequence[Side], tol: float, executor: Executor
+) -> Candidate:
+    """Return the smallest model that meets the tolerance, or else the best one."""
+    found = []
+    for family in shared_families(truncator.yardstick, both, executor):
+        candidate = truncator.proved(truncator.within(family, tol))
+        if candidate is not None:
+            found.append(candidate)
+            if not (family.orthogonal or candidate.shortfall(tol) or truncator.yardstick.trials.band):
+                break
+    return min(found, key=lambda c: (c.shortfall(tol), sum(c.orders)))
+
+
+def of_orders(
+    truncator: Truncator, both: Sequence[Side], orders: Sequence[int], executor: Executor
+) -> Candidate:
+    """Return the best model of these orders. For one mode and no band, that is the balanced one."""
+    yardstick = truncator.yardstick
+    count = None if truncator.needs_proof or yardstick.trials.band else 1
+    offered = chain(
+        islice(own_families(yardstick, both, executor), count),
+        islice(shared_families(yardstick, both, executor), count),
+    )
+    ranked = []
+    for candidate in (truncator.at(family, orders) for family in offered):
+        proved = truncator.proved(candidate)
+        ranked.append((_cost(candidate, risky=proved is None), proved or candidate))
+    return min(ranked, key=lambda pair: pair[0])[1]
+
+
+def _cost(candidate: Candidate, risky: bool) -> tuple[float, ...]:
+    """Go by the typical switching, unless the model grows or is far off in another check."""
+    plain = {name: float(errors.max()) for name, errors in candidate.errors.plain.items()}
+    penalty, worst = WORTH_THE_RISK if risky else 1.0, float(candidate.errors.usual.max())
+    grows = risky and max(plain.get(FAST, 0), worst) > RUNAWAY
+    return grows, max(penalty * worst, FAR_OFF), penalty * max(plain.get(TYPICAL, worst), ROUNDING)
