@@ -52,9 +52,10 @@ def _common_norm(flows: list[Array]) -> Array | None:
         for A, form in zip(flows, forms, strict=True):
             growth = A.T @ P + P @ A
             if np.linalg.eigvalsh(growth)[-1] >= 0:
-                values, vectors = np.linalg.eigh(growth + (MARGIN * np.mean(np.diag(P)) or 1) * decays)
+                values, vectors = np.linalg.eigh(growth + MARGIN * decays)
                 lack = form.vectors.T @ vectors * np.sqrt(OVERSHOOT * np.maximum(values, 0))
                 P = P + form.vectors @ form.solve(lack @ lack.T) @ form.vectors.T
+                P /= np.mean(np.diag(P))
         if P is before:
             return (P + P.T) / 2
     return None

@@ -23,8 +23,12 @@ STEADY_STATE, FREQUENCY_RESPONSE, RESONANCES = "steady state", "frequency respon
 HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast switching", "impulses"
 
 # The shares of a response's size in one trial below which an error is no longer relative to the
-# response itself: in a run, at any frequency, and on the top of a resonance or within a band.
-RUN_FLOOR, SLOPE_FLOOR, PEAK_FLOOR = 0.1, 0.2, 0.01
+# response itself: in general, and between the resonances of a frequency response.
+FLOOR, SLOPE_FLOOR = 0.01, 0.2
+
+# A response is still arriving while it is below this share of what it is this many doublings of the
+# time later. That of an integrator never is.
+ARRIVAL, ARRIVAL_DOUBLINGS = 0.1, 3
 
 # That size counts as this share of the largest in any trial at least.
 WEAKEST = 1e-3
@@ -172,7 +176,7 @@ class Yardstick:
         tables = []
         for sweep in self.sweeps:
             heights, steady = abs(sweep.response), sweep.points == 0
-            floors = np.where(sweep.peaks | bool(self.trials.band), PEAK_FLOOR, SLOPE_FLOOR)
+            floors = np.where(sweep.peaks | bool(self.trials.band), FLOOR, SLOPE_FLOOR)
             tables.append(self._divisors(heights, sweep.size, self._in_sweeps, floors))
             if steady.any():
                 (gain,), largest = heights[steady], self._in_runs if self.courses else self._sizes
@@ -220,11 +224,13 @@ class Yardstick:
         runs = zip(self.courses, self._courses(model), self._levels, self._run_sizes, strict=True)
         for (name, exact), (_, course), levels, size in runs:
             errors = self._root_means(exact, course.samples - exact.samples)
-            yield name, errors, self._divisors(levels, size, self._in_runs, RUN_FLOOR)
+            later = np.minimum(np.arange(len(levels)) + ARRIVAL_DOUBLINGS, len(levels) - 1)
+            arrived = np.maximum(levels, ARRIVAL * np.minimum(levels[later], size))
+            yield name, errors, self._divisors(arrived, size, self._in_runs, FLOOR)
             if impulses and name == TYPICAL and exact.impulses.size:
                 errors = self._root_means(exact, course.impulses - exact.impulses)
                 levels = self._root_means(exact, exact.impulses)
-                yield IMPULSES, errors, self._divisors(levels, size, self._in_runs, RUN_FLOOR)
+                yield IMPULSES, errors, self._divisors(levels, size, self._in_runs, SLOPE_FLOOR)
 
 
 def _pooled(blocks: Iterable[Array]) -> Array:

@@ -89,7 +89,7 @@ class Trials:
     @property
     def earliest(self) -> float:
         """The shortest run that counts."""
-        return min(1 / (self.rate or 10 * self.decay), self.horizon)
+        return min(1 / (self.rate or SETTLINGS * self.decay), self.horizon)
 
     @property
     def horizon(self) -> float:
