@@ -22,6 +22,11 @@ from switchmor.reduction.scaling import Scales
 # decay like that one, so that it has Gramians. Such poles are kept whatever their Gramians say.
 NO_DECAY = 0.01
 
+# A jump can set off a transient that is too brief for any Gramian, yet a sample just after the
+# switch shows it. That instant gets this weight beside the whole interval.
+import os
+INSTANT = float(os.environ.get("I", 0.03))
+
 # The coupled equations are corrected this often, each time to this relative error.
 CORRECTIONS, CORRECTION_TOLERANCE = 3, 1e-5
 
@@ -53,10 +58,12 @@ class Side:
     jumps: dict[tuple[int, int], Array | None]  # None where the state stays as it is
     kicks: dict[tuple[int, int], Array]  # the sources that a switch itself brings
     rates: Array  # [source, target]
+    instant: dict[int, Array]  # for each mode, what must be right at the very time of a switch
 
     def summed(self, groups: Sequence[Sequence[int]]) -> list[Array]:
         """Return for each group the sum of the Gramians of its flows, and of one switch after them."""
         held = [(flow.mode, flow.held()) for flow in self.flows]
+        held += self.instant.items()
         pooled = [_joined([S for mode, S in held if mode in group], len(group)) for group in groups]
         if not self.jumps:
             return pooled
@@ -70,6 +77,7 @@ class Side:
                 ]
                 sources = np.hstack([np.sqrt(rate) * _joined(starts, len(groups)), self._kicks(target)])
                 after.append(self.flows[target].form.gramian_factor(sources, rate / 2))
+                after += [INSTANT * S for other, S in zip(groups, starts, strict=True) if other != group]
             factors.append(_joined([own, _joined(after, len(group))], 2))
         return factors
 
@@ -149,7 +157,9 @@ def sides(yardstick: Yardstick, scales: Scales, impulses: bool) -> tuple[Side, S
     }
     reverse = {key[::-1]: None if J is None else J.T for key, J in states.items()}
     rates = trials.rate * trials.statistics.probabilities
-    return Side(right, states, inputs, rates), Side(left, reverse, outputs, rates.T)
+    sampled = left[: len(model.modes)] if len(model.groups) > 1 else []
+    instant = {flow.mode: INSTANT / np.sqrt(trials.rate) * flow.sources for flow in sampled}
+    return Side(right, states, inputs, rates, {}), Side(left, reverse, outputs, rates.T, instant)
 
 
 def _stable_form(A: Array, shift: float, decay: float) -> TriangularForm:

@@ -7,7 +7,7 @@ transition is kept less the identity, or slow poles would drown beside stiff one
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -23,6 +23,9 @@ DURATION_DIGITS = 6
 
 # Within an interval, the outputs are sampled over this many octaves of the time since the switch.
 INTERVAL_OCTAVES = 14
+
+# Rounding must be this many times worse without the Schur form before that is used.
+HUMP = 1e3
 
 # A run in which a state can grow by the first factor is unstable. It counts for as long as doubling
 # its length multiplies the growth by less than the second, as it does for a chain of integrators.
@@ -111,8 +114,16 @@ class Runs:
         z = self.model.modes[mode].initial_state
         return np.vstack([np.outer(z, np.eye(self._start.shape[1])[-1]), self._start])
 
-    def _doublings(self, mode: ReducedMode, first: int, last: int) -> Iterator[tuple[int, Array]]:
+    def _doublings(
+        self, mode: ReducedMode, first: int, last: int, triangular: bool
+    ) -> Iterator[tuple[int, Array]]:
         """Yield ``exp(M unit 2^level) - I`` for the levels from `first` to `last`."""
+        if triangular:
+            T, Z = scipy.linalg.schur(mode.A)
+            frame = scipy.linalg.block_diag(Z, np.eye(len(self._generator)))
+            for level, change in self._doublings(replace(mode, A=T, B=Z.T @ mode.B), first, last, False):
+                yield level, frame @ change @ frame.T
+            return
         rate = max(np.abs(mode.A).sum(axis=0).max(initial=0), self._fastest_wave)
         lowest = min(first, -2 - math.frexp(rate * self.unit)[1])
         M = scipy.linalg.block_diag(mode.A, self._generator)
@@ -126,7 +137,7 @@ class Runs:
                 yield level, change
             change = 2 * change + change @ change
 
-    def _flow(self, position: int, cycles: Sequence[Cycle]) -> "_Flow":
+    def _flow(self, position: int, cycles: Sequence[Cycle], triangular: bool = False) -> "_Flow":
         mode, start = self.model.modes[position], self._initial(position)
         digits = {
             duration: _digits(duration / self.unit)
@@ -139,7 +150,7 @@ class Runs:
         readout = np.hstack([mode.C, self._derivatives(mode.feedthrough)])
         changes = dict.fromkeys(digits, np.zeros((len(start), len(start))))
         rows, states, growth, earlier = [], [], [], []
-        for level, change in self._doublings(mode, first - 2, last):
+        for level, change in self._doublings(mode, first - 2, last, triangular):
             for duration, levels in digits.items():
                 if level in levels:
                     changes[duration] = _chained(change, changes[duration])
@@ -153,6 +164,10 @@ class Runs:
             earlier = [*earlier[-1:], change]
 
         octaves = self.unit * 2.0 ** np.arange(first, last + 1)
+        # Squaring errs by the square of a transient's hump, and the Schur form by the stiffness.
+        stiffness = np.maximum(np.linalg.norm(mode.A) * octaves, 1)
+        if not triangular and np.any(np.square(growth) > HUMP * stiffness):
+            return self._flow(position, cycles, triangular=True)
         held = slice(self._finest - first, self._last + 1 - first)
         samples = (np.array(rows) @ start * np.sqrt(octaves / 4)[:, None, None, None])[held]
         bounded = _bounded(np.array(growth))[held]
