@@ -195,6 +195,15 @@ def test_a_band_gives_an_estimate_inside_it_and_nothing_outside():
     assert (inside.bound, outside.estimate, outside.bound) == (None, None, None)
 
 
+def test_a_step_rings_outside_the_band_where_the_reference_was_not_measured():
+    rates = np.geomspace(20, 400, 100)
+    A = scipy.linalg.block_diag(-1, *(w * np.array([[-0.01, 1], [-1, -0.01]]) for w in rates))
+    fom = sm.Mode(A, np.r_[1, np.outer(rates, [0, 0.01]).ravel()], np.r_[1, np.tile([0, 1], 100)])
+    result = sm.validate(fom, sm.reduce(fom, 1, band=(0, 1)), None, 1, [0, 20]).worst
+    assert (result.bound, result.report.uncertainty) == (None, None)
+    assert "within the band only" in result.report.estimate_basis
+
+
 def test_what_cannot_be_established_is_none():
     rom = made_up(LAGS * 2, 1, jumps={(0, 1): 0.5 * np.eye(2)})
     scenario = sm.Switching.random(2, 1, 50), 1, [0, 50]

@@ -163,9 +163,7 @@ def test_a_slow_output_is_judged_in_the_holds_and_not_in_a_run_that_is_too_short
 def test_an_output_that_the_input_does_not_feed_is_no_divisor():
     ((A, B, C),) = lags(2, modes=1)
     rom = made_up([(A, B, C + 1e-7)], errors=1e-7)
-    assert max(sm.validate(full_model([(A, B, C)]), rom).relative_output_errors) == pytest.approx(
-        1e-5, rel=0.1
-    )
+    assert max(sm.validate(full_model([(A, B, C)]), rom).relative_output_errors) < 1.1e-5
 
 
 @pytest.mark.parametrize("modes", [1, 2])

@@ -43,7 +43,7 @@ class ErrorReport:
         the model to the smaller truncation and from the larger one to the reference, with a
         margin, plus the `uncertainty`.
     uncertainty
-        How far the reference itself may be from the full model.
+        How far the reference itself may be from the full model. With a band, that is not known.
     output_norm
         The L2 norm of the reference's outputs.
     output_estimates, output_bounds, output_norms
@@ -148,7 +148,8 @@ def error_report(rom: ReducedSystem, scenario: Scenario) -> ErrorReport:
             "The start of a run and its switches also excite frequencies outside the band, where "
             "nothing was checked. The estimate may miss those, and only validate measures them."
         )
-        return replace(report, bound_basis=reason)
+        basis = f"{report.estimate_basis} That holds within the band only."
+        return replace(report, uncertainty=None, estimate_basis=basis, bound_basis=reason)
     return _with_bounds(report, rom, run, outputs, distances)
 
 
