@@ -12,7 +12,7 @@ import numpy as np
 
 from switchmor.arrays import Array, Progress
 from switchmor.errors import NumericalError, warn
-from switchmor.simulation.flow import READING_NOISE, Effort, Demand, Flow
+from switchmor.simulation.flow import MEANINGLESS, READING_NOISE, Demand, Effort, Flow
 from switchmor.simulation.passage import Passage
 from switchmor.simulation.passage import Trajectory as Trajectory
 from switchmor.simulation.plant import Plant
@@ -46,9 +46,10 @@ class Driver:
     def run(self, progress: Progress | None) -> Trajectory:
         best = self._attempt({}, progress)
         doubted = best.doubted
-        for effort in (Effort.PRECISE, Effort.DUAL):
+        # One difference can be small by chance, so the first remedy is taken with no margin.
+        for effort, limit in ((Effort.PRECISE, self.plant.tolerance), (Effort.DUAL, self._allowed)):
             sharpened = [mode for mode in doubted if self.plant.offers(mode, effort)]
-            if best.error > self._allowed and sharpened:
+            if best.error > limit and sharpened:
                 attempt = self._attempt(dict.fromkeys(sharpened, effort), progress)
                 best = attempt if attempt.error <= best.error else best
         if isinstance(best.result, NumericalError):
@@ -76,10 +77,12 @@ class Driver:
         # The smaller of the two peaks, or a passage that has blown up would excuse itself.
         peaks = np.minimum(*(np.abs(run.outputs).max(axis=1, initial=0) for run in (result, twin)))
         errors = gaps / np.maximum(peaks, 1e-30 * gaps + np.finfo(float).tiny)
-        if errors.max() <= self._allowed:
+        if errors.max() <= self.plant.tolerance:
             return _Attempt(result, doubted, errors.max())
         noise = READING_NOISE * np.max([flow.extents for flow in flows.values()], axis=0)
-        return _Attempt(result, doubted, errors.max(), np.where(gaps <= noise, 0, errors))
+        explained = gaps <= noise
+        errors[explained & (errors * MEANINGLESS > 1)] = 0  # the output is zero but for rounding
+        return _Attempt(result, doubted, errors.max(), np.where(explained, 0, errors))
 
     def _flows(self, efforts: dict[int, Effort], disturbed: bool) -> dict[int, Flow]:
         timeline, flows = self.timeline, {}
