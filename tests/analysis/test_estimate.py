@@ -69,7 +69,10 @@ def test_estimate_and_bound_against_stored_outputs(name, method):
             difference = sm.simulate(rom, model.switching, u, model.time).outputs - exact
             error = np.sqrt(np.trapezoid(np.sum(difference**2, axis=0), model.time))
             report = sm.estimate_error(rom, model.switching, u, model.time)
-            assert 0.5 < report.estimate / error < 2  # samples miss or overrate fast transients
+            if report.estimate is None:
+                assert error < 1e-7 * report.output_norm
+            else:
+                assert 0.5 < report.estimate / error < 2  # samples miss or overrate fast transients
             assert report.bound > error
 
 
@@ -144,7 +147,7 @@ def test_the_bound_covers_what_an_adjustment_changes():
     assert sm.estimate_error(plain, None, 1, [0, 50]).bound < 2e-5
     report = sm.estimate_error(adjusted, None, 1, [0, 50])
     assert report.estimate == pytest.approx(0.01 * np.sqrt(48.5), rel=1e-3)
-    assert report.estimate < report.reference_part < report.bound < 1.2 * report.estimate
+    assert report.estimate < report.reference_part < report.bound < 1.6 * report.estimate
 
 
 @pytest.mark.parametrize("pole", [1, 100])
@@ -152,7 +155,7 @@ def test_a_plain_truncation_that_grows_does_not_spoil_the_bound(pole):
     modes = [([[pole, 3 * pole], [-3 * pole, -4 * pole]], [[1], [0]], [[1, 0]])]
     rom = replace(made_up(modes, 1), adjusted=realization([([[-pole]], [[1]], [[1]])]))
     report = sm.estimate_error(rom, None, 1, [0, 50])
-    assert report.estimate < report.bound < 1.2 * report.estimate
+    assert report.estimate < report.bound < 1.6 * report.estimate
 
 
 def test_the_measured_error_of_the_reference_is_allowed_for():

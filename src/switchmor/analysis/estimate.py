@@ -17,10 +17,9 @@ from switchmor.simulation.scenario import Scenario
 # error is larger still: what is known of it then says little about this run.
 TRUSTED_SHARE = 1e-2
 
-# A measured distance can be all of the bound. It is raised by the first factor, so that the bound
-# survives the error of a quadrature, also of a user's check on samples, or by the second where our
-# own rule takes samples.
-MEASUREMENT_MARGIN, SAMPLING_MARGIN = 1.1, 1.5
+# A measured distance can be all of the bound. It is raised by this factor, so that the bound
+# survives the error of a norm from samples, in our own rule or in a user's check.
+MARGIN = 1.5
 
 # A chain that gives this many times what the error can be at most says little, and is left out.
 USELESS = 100.0
@@ -208,8 +207,7 @@ def _with_bounds(
     report: ErrorReport, rom: ReducedSystem, run: ReferenceRun, outputs: Array, distances: Array
 ) -> ErrorReport:
     chain, gaps = _route(rom, run, outputs, distances)
-    margin = SAMPLING_MARGIN if run.rule.sampled else MEASUREMENT_MARGIN
-    rests, scales = margin * gaps + run.doubts, rom.balancing.output_scales
+    rests, scales = MARGIN * gaps + run.doubts, rom.balancing.output_scales
     parts = [float(scales.max()) * part for part in chain[:3]]
     bounds = scales * sum(chain[:3]) + rests
     trusted = map(_trusted, distances, run.doubts, run.sizes)
