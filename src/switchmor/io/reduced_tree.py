@@ -164,6 +164,7 @@ def _reference_tree(reference: Reference) -> Tree:
     return (
         _realization_tree(reference.realization)
         | {key: np.asarray(getattr(reference, key)) for key in arrays}
+        | {"connected": reference.connected.astype(np.uint8)}
         | {"rate": float(reference.rate), "shift": float(reference.shift)}
     )
 
@@ -180,6 +181,7 @@ def _reference(tree: Tree, sizes: dict[str, int]) -> Reference:
         realization=_realization(tree, sizes),
         errors=errors,
         gains=gains,
+        connected=_array(tree, "connected", "pc", known) != 0,
         lasting=tuple(map(int, _array(tree, "lasting", "n", sizes))),
         rate=float(tree["rate"]),
         probabilities=_array(tree, "probabilities", "nn", sizes),

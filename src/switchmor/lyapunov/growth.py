@@ -132,7 +132,10 @@ def _probes(view: View, shifts: Sequence[complex], blocks: Sequence[Array]) -> l
     sizes = np.split(np.array(lengths), ends, axis=1)
     # A source's response fades towards the high shifts. Half of that, in logarithm, is made up for.
     driven = [reciprocal(np.sqrt(size * size.max(axis=0))) for size in sizes[:2]]
-    started = [rates * reciprocal((rates * size).max(initial=0, keepdims=True)) + 0 * size for size in sizes[2:]]
+    started = [
+        rates * reciprocal((rates * size).max(initial=0, keepdims=True)) + 0 * size
+        for size in sizes[2:]
+    ]
     weights = np.hstack([driven[0], driven[1] / OWN_WEIGHT, started[0], started[1] / OWN_WEIGHT])
     return [
         _Errors(view, shift, (error * weight)[:, error.any(axis=0) & (weight > 0)])

@@ -107,7 +107,11 @@ class Adjoint(View):
         return self.space.decoupled.switch(self.mode, other.mode).R.T @ (other.pencil.E @ x)
 
     def kicks(self, other: View) -> Array:
-        rows = () if other is self else self.space.decoupled.switch(self.mode, other.mode).impulse_state
+        rows = (
+            ()
+            if other is self
+            else self.space.decoupled.switch(self.mode, other.mode).impulse_state
+        )
         return np.hstack([np.zeros((self.pencil.size, 0)), *(H.T for H in rows)])
 
     def _states(self, x: Array) -> Array:

@@ -83,7 +83,10 @@ class Realization:
         groups: list[list[int]] = []
         for mode in range(len(self.modes)):
             for group in groups:
-                if self.jumps[group[0], mode].keeps_state and self.jumps[mode, group[0]].keeps_state:
+                if (
+                    self.jumps[group[0], mode].keeps_state
+                    and self.jumps[mode, group[0]].keeps_state
+                ):
                     group.append(mode)
                     break
             else:

@@ -24,7 +24,7 @@ HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast sw
 
 # The shares of a response's size in one trial below which an error is no longer relative to the
 # response itself: in general, and between the resonances of a frequency response.
-FLOOR, SLOPE_FLOOR = 0.01, 0.2
+FLOOR, SLOPE_FLOOR = 0.01, 0.3
 
 # A response is still arriving while it is below this share of what it is this many doublings of the
 # time later. That of an integrator never is.
@@ -184,13 +184,19 @@ class Yardstick:
         return tables
 
     def _sweep_errors(self, model: Realization) -> Iterator[Part]:
-        for mode, sweep, divisors in zip(model.modes, self.sweeps, self._sweep_divisors, strict=True):
+        for mode, sweep, divisors in zip(
+            model.modes, self.sweeps, self._sweep_divisors, strict=True
+        ):
             errors, further, truth = sweep.errors(mode)
             steady = sweep.points == 0
             if steady.any():
                 yield STEADY_STATE, errors[steady], divisors[steady]
             yield FREQUENCY_RESPONSE, np.where(sweep.peaks, 0, errors)[~steady], divisors[~steady]
-            yield FREQUENCY_RESPONSE, further, self._divisors(truth, sweep.size, self._in_sweeps, SLOPE_FLOOR)
+            yield (
+                FREQUENCY_RESPONSE,
+                further,
+                self._divisors(truth, sweep.size, self._in_sweeps, SLOPE_FLOOR),
+            )
             if sweep.peaks.any():
                 yield RESONANCES, np.where(sweep.peaks, errors, 0), divisors
 

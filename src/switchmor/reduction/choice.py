@@ -32,7 +32,9 @@ def within_tolerance(
         candidate = truncator.proved(truncator.within(family, tol))
         if candidate is not None:
             found.append(candidate)
-            if not (family.orthogonal or candidate.shortfall(tol) or truncator.yardstick.trials.band):
+            if not (
+                family.orthogonal or candidate.shortfall(tol) or truncator.yardstick.trials.band
+            ):
                 break
     return min(found, key=lambda c: (c.shortfall(tol), sum(c.orders)))
 

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-import numpy as np
-
 from switchmor.arrays import Array
 from switchmor.model.realization import Realization
 from switchmor.reduction.balancing import Kept, oblique, orthogonal
@@ -29,14 +27,18 @@ class Family:
     orthogonal: bool = False
 
 
-def shared_families(yardstick: Yardstick, both: Sequence[Side], executor: Executor) -> Iterator[Family]:
+def shared_families(
+    yardstick: Yardstick, both: Sequence[Side], executor: Executor
+) -> Iterator[Family]:
     """Give the modes that share their states one basis, from the sum of their Gramians."""
     groups = yardstick.reference.groups
     S, L = (future.result() for future in [executor.submit(side.summed, groups) for side in both])
     return _families(yardstick, groups, S, L)
 
 
-def own_families(yardstick: Yardstick, both: Sequence[Side], executor: Executor) -> Iterator[Family]:
+def own_families(
+    yardstick: Yardstick, both: Sequence[Side], executor: Executor
+) -> Iterator[Family]:
     """Give each mode its own basis, from the Gramians of the typical switching, if those exist."""
     count = len(yardstick.reference.modes)
     if not 1 < count <= FEW_MODES:

@@ -20,7 +20,6 @@ SMALLER_SPACE = "a smaller reference"
 POLE_ACCURACY = 1e-3
 
 
-
 def reference_checks(spanned: Spanned, candidate: Candidate) -> list[Check]:
     """Return the checks of the reference itself, in the trials that the candidate claims."""
     change = spanned.change if FAST in candidate.errors.plain else spanned.change.without(FAST)
@@ -69,7 +68,11 @@ def of_gramians(balancing: Balancing, request: Request) -> list[str]:
             f"shifted by {balancing.shift:.3g}. The reduced model is not shifted, but was chosen "
             f"for spans of about {1 / balancing.shift:.3g}."
         )
-    goal = request.gramian_tolerance or (balancing.gramian_tolerance if not balancing.rate and request.method == "pbr" and len(balancing.probabilities) > 1 else np.inf)
+    goal = request.gramian_tolerance or (
+        balancing.gramian_tolerance
+        if not balancing.rate and request.method == "pbr" and len(balancing.probabilities) > 1
+        else np.inf
+    )
     if balancing.gramian_error > goal:
         notes.append(
             f"The {balancing.method} Gramians reached a relative error of "
@@ -81,16 +84,24 @@ def of_gramians(balancing: Balancing, request: Request) -> list[str]:
 
 def of_poles(mode_names: Sequence[str], trials: Trials) -> list[str]:
     """Say which poles were kept whatever their weight. That is no cause for a warning."""
-    counts = [f"{count} in {name!r}" for name, count in zip(mode_names, trials.lasting, strict=True) if count]
+    counts = [
+        f"{count} in {name!r}"
+        for name, count in zip(mode_names, trials.lasting, strict=True)
+        if count
+    ]
     return [f"Poles on or beyond the axis are kept exactly: {', '.join(counts)}."] if counts else []
 
 
-def of_truncation(rom: ReducedSystem, candidate: Candidate, request: Request, trials: Trials) -> list[str]:
+def of_truncation(
+    rom: ReducedSystem, candidate: Candidate, request: Request, trials: Trials
+) -> list[str]:
     """Return the warnings about the order that was taken."""
     notes = [_missed(rom)] if rom.accuracy.met is False else []
     lowered = [
         f"{name!r} to {order}"
-        for name, order, asked in zip(rom.mode_names, rom.orders, request.orders or rom.orders, strict=True)
+        for name, order, asked in zip(
+            rom.mode_names, rom.orders, request.orders or rom.orders, strict=True
+        )
         if order < asked
     ]
     if lowered:

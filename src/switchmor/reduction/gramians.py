@@ -5,7 +5,6 @@ Observability is reachability of the transposed model, so each function serves b
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from switchmor.linalg.invariant import mirrored
 from switchmor.linalg.sylvester import semidefinite_factor
 from switchmor.linalg.triangular import TriangularForm, compressed
 from switchmor.lyapunov.projected import ProjectedEquations, StableForm
-from switchmor.model.realization import ReducedMode
 from switchmor.reduction.checks import Yardstick
 from switchmor.reduction.scaling import Scales
 
@@ -24,8 +22,7 @@ NO_DECAY = 0.01
 
 # A jump can set off a transient that is too brief for any Gramian, yet a sample just after the
 # switch shows it. That instant gets this weight beside the whole interval.
-import os
-INSTANT = float(os.environ.get("I", 0.03))
+INSTANT = 0.2
 
 # The coupled equations are corrected this often, each time to this relative error.
 CORRECTIONS, CORRECTION_TOLERANCE = 3, 1e-5
@@ -75,9 +72,13 @@ class Side:
                     self._carried(next((q for q in other if q != target), target), target, S)
                     for other, S in zip(groups, pooled, strict=True)
                 ]
-                sources = np.hstack([np.sqrt(rate) * _joined(starts, len(groups)), self._kicks(target)])
+                sources = np.hstack(
+                    [np.sqrt(rate) * _joined(starts, len(groups)), self._kicks(target)]
+                )
                 after.append(self.flows[target].form.gramian_factor(sources, rate / 2))
-                after += [INSTANT * S for other, S in zip(groups, starts, strict=True) if other != group]
+                after += [
+                    INSTANT * S for other, S in zip(groups, starts, strict=True) if other != group
+                ]
             factors.append(_joined([own, _joined(after, len(group))], 2))
         return factors
 
@@ -146,7 +147,9 @@ def sides(yardstick: Yardstick, scales: Scales, impulses: bool) -> tuple[Side, S
 
     def kicks(terms: Array) -> Array:
         """Give the k-th derivative the weight that keeps it independent of the unit of time."""
-        blocks = [trials.rate ** (k + 0.5) * term for k, term in enumerate(terms if impulses else ())]
+        blocks = [
+            trials.rate ** (k + 0.5) * term for k, term in enumerate(terms if impulses else ())
+        ]
         return np.hstack([np.zeros((terms.shape[1], 0)), *blocks])
 
     states = {key: None if j.keeps_state else j.state for key, j in model.jumps.items()}

@@ -112,7 +112,9 @@ class Truncator:
 
     @cached_property
     def _steady_states(self) -> list[Array]:
-        return list(map(_steady_state, self.yardstick.reference.modes, self.yardstick.trials.lasting))
+        return list(
+            map(_steady_state, self.yardstick.reference.modes, self.yardstick.trials.lasting)
+        )
 
 
 def _lowest(candidate: Callable[[int], Candidate], count: int, tol: float) -> Candidate:

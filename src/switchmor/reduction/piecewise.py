@@ -46,7 +46,10 @@ def piecewise_balancing(
     steps = steps if tolerance is None else [(tolerance, MAX_VECTORS)]
     for safety in SAFETY_FACTORS:
         equations = piecewise_equations(decoupled, shift, trials.rate, impulses, safety)
-        sides = [GalerkinSolver(side, shift) for side in (equations.reachability, equations.observability)]
+        sides = [
+            GalerkinSolver(side, shift)
+            for side in (equations.reachability, equations.observability)
+        ]
         try:
             right, left = _solved(sides, steps, executor, progress)
         except DivergenceError:

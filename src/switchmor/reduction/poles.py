@@ -100,7 +100,7 @@ def _without_artefacts(view: Forward, chain: Array, shift: float) -> tuple[Array
     """Mirror the poles that fail to decay only in the projection. Return the true such poles too."""
     A, rest = view.projected, complement(chain)
     inner = rest.T @ A @ rest if chain.size else A
-    least = (UNDAMPED if shift else -UNDAMPED)  # a shift admits what is undamped
+    least = UNDAMPED if shift else -UNDAMPED  # a shift admits what is undamped
     poles = np.linalg.eigvals(inner)
     if np.all(poles.real < least * abs(poles)):
         return A, poles[:0]
@@ -125,5 +125,7 @@ def _vector_errors(view: Forward, poles: Array, vectors: Array) -> Array:
     if not view.basis.complete:
         shifts = view.space.shifts(np.maximum(abs(poles), view.space.low_rates[view.mode]))
         for shift in np.unique(shifts).tolist():
-            errors[shifts == shift] = view.basis.norms(view.error(shift, vectors[:, shifts == shift]))
+            errors[shifts == shift] = view.basis.norms(
+                view.error(shift, vectors[:, shifts == shift])
+            )
     return errors

@@ -14,7 +14,6 @@ from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import InvalidValueError, NumericalError, warn
 from switchmor.linalg.factorization import SingularMatrixError
 from switchmor.lyapunov.space import SharedSpace
-from switchmor.model.accuracy import Accuracy
 from switchmor.model.reduced import Balancing, ReducedSystem, Reference
 from switchmor.model.switching import Switching
 from switchmor.model.system import Mode, SwitchedSystem, as_system
@@ -100,7 +99,15 @@ def reduce(
         dwell_time, switching = None, dwell_time
     model = model if isinstance(model, ReducedSystem) else as_system(model)
     request = Request.checked(
-        model.mode_names, order, tol, method, band, exact_steady_state, impulses, gramian_tolerance, shift
+        model.mode_names,
+        order,
+        tol,
+        method,
+        band,
+        exact_steady_state,
+        impulses,
+        gramian_tolerance,
+        shift,
     )
     with ExitStack() as stack:
         # The dense matrices are small, and the cores serve better for one Gramian each.
@@ -110,7 +117,10 @@ def reduce(
         try:
             if isinstance(model, ReducedSystem):
                 options = (dwell_time, switching, gramian_tolerance, shift)
-                others = method not in ("coupled", model.method) or request.band not in (None, model.accuracy.band)
+                others = method not in ("coupled", model.method) or request.band not in (
+                    None,
+                    model.accuracy.band,
+                )
                 if others or not impulses or options != (None,) * 4:
                     raise InvalidValueError(
                         "A reduced model can only change its order or tol. Reduce the full model again."
@@ -196,7 +206,11 @@ def _reduced(
         full_sizes=tuple(mode.size for mode in system.modes),
         input_scales=system.input_scales.copy(),
         accuracy=findings.accuracy(
-            yardstick, candidate, findings.reference_checks(spanned, candidate), request, system.output_names
+            yardstick,
+            candidate,
+            findings.reference_checks(spanned, candidate),
+            request,
+            system.output_names,
         ),
         notes=(*notes, *findings.of_poles(system.mode_names, trials)),
         exact_steady_state=request.exact_steady_state,
@@ -217,11 +231,16 @@ def _changed(
     )
     yardstick, balancing = _stored_yardstick(rom), rom.balancing
     truncator, stored = _truncator(yardstick, request), _family(balancing, yardstick.trials.lasting)
-    candidate, scales = _truncated(truncator, stored, request), _scales(yardstick, rom.input_scales, request)
+    candidate, scales = (
+        _truncated(truncator, stored, request),
+        _scales(yardstick, rom.input_scales, request),
+    )
     proved = truncator.proved(candidate)
     # What was best at one order need not be stable, or pass all the checks, at another.
     if request.orders is None and rom.method != "pbr":
-        candidate = within_tolerance(truncator, sides(yardstick, scales, True), request.own_tol, executor)
+        candidate = within_tolerance(
+            truncator, sides(yardstick, scales, True), request.own_tol, executor
+        )
     elif proved is None and dissipates(rom.realization):
         candidate = of_orders(truncator, sides(yardstick, scales, True), request.orders, executor)
     else:
@@ -254,8 +273,12 @@ def _stored_yardstick(rom: ReducedSystem) -> Yardstick:
         lasting, cycle = reference.lasting, reference.cycle * [[1], [reference.rate]]
     else:
         lasting, cycle = None, drawn_cycle(count) if count > 1 else np.zeros((2, 0))
-    statistics = SwitchingStatistics(reference.rate or (None if count > 1 else 0.0), reference.probabilities, cycle)
-    trials = Trials.of(reference.realization, lasting, statistics, rom.accuracy.band, reference.shift)
+    statistics = SwitchingStatistics(
+        reference.rate or (None if count > 1 else 0.0), reference.probabilities, cycle
+    )
+    trials = Trials.of(
+        reference.realization, lasting, statistics, rom.accuracy.band, reference.shift
+    )
     return Yardstick(reference.realization, trials, Channels(rom.input_scales, connected))
 
 

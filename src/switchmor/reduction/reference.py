@@ -87,7 +87,9 @@ def span(
             least = math.inf if best is None else goal.error(best.change)
             # Rounding ends the progress at some point, and further vectors can then do harm.
             converging = least <= max(goal.needed, CONVERGING)
-            idle = idle + 1 if converging and error > least / (2 if least <= goal.needed else 1) else 0
+            idle = (
+                idle + 1 if converging and error > least / (2 if least <= goal.needed else 1) else 0
+            )
             best = best if converging and error > least else step
             fine = size >= goal.spare_vectors or step.change.usual.max() <= goal.spare
             if not (idle >= (2 if least <= goal.needed else 3) or (error <= goal.needed and fine)):
@@ -144,7 +146,9 @@ def _steps(
 
 
 def _discount(trials: Trials) -> float:
-    poles = np.concatenate([p[:count] for p, count in zip(trials.poles, trials.lasting, strict=True)])
+    poles = np.concatenate(
+        [p[:count] for p, count in zip(trials.poles, trials.lasting, strict=True)]
+    )
     moving = abs(poles[abs(poles) > 1e-6 * abs(poles).max()])
     return float(moving.min()) / DISCOUNTED_RADIANS if moving.size else trials.decay
 
@@ -176,16 +180,24 @@ def _against_full(
     entries = sum(pencil.A.nnz + pencil.E.nnz for pencil in space.pencils)
     count = min(max(CHECKED_ENTRIES // max(entries, 1), 1), MAX_POINTS)
     found, lacking = [], []
-    for position, (mode, sweep) in enumerate(zip(space.decoupled.modes, yardstick.sweeps, strict=True)):
+    for position, (mode, sweep) in enumerate(
+        zip(space.decoupled.modes, yardstick.sweeps, strict=True)
+    ):
         E, A, blocks = mode.pencil.E, mode.pencil.A, [np.zeros((mode.pencil.size, 0))]
-        for point in _telling_points(yardstick, position, count if mode.pencil.dynamic_order else 0):
+        for point in _telling_points(
+            yardstick, position, count if mode.pencil.dynamic_order else 0
+        ):
             s = complex(sweep.points[point])
             z = rotations[position] @ sweep.states[:, point]
-            x = space.states(position, np.pad(z, ((0, len(space.bases[position]) - len(z)), (0, 0))))
+            x = space.states(
+                position, np.pad(z, ((0, len(space.bases[position]) - len(z)), (0, 0)))
+            )
             # The solve corrects the reference's own state, so its rounding spoils only the error.
             residual = mode.B_slow + accurate_product(A, x) - s * (E @ x)
             try:
-                correction = SparseLU(s * E - A).solve(residual) if s else mode.pencil.solve(0, residual)
+                correction = (
+                    SparseLU(s * E - A).solve(residual) if s else mode.pencil.solve(0, residual)
+                )
             except SingularMatrixError:
                 continue
             found.append((position, point, mode.C_slow @ (x + correction) + mode.feedthrough[0]))

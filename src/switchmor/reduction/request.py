@@ -80,7 +80,11 @@ class Request:
             exact_steady_state=bool(exact_steady_state),
             impulses=bool(impulses),
             gramian_tolerance=_fraction(gramian_tolerance, "gramian_tolerance"),
-            shift=shift if shift is None else 0.0 if shift == 0 else positive_number(shift, "shift"),
+            shift=shift
+            if shift is None
+            else 0.0
+            if shift == 0
+            else positive_number(shift, "shift"),
         )
 
     @property

@@ -98,8 +98,14 @@ class Runs:
             ]
             C = np.vstack(rows) / math.sqrt(len(rows))
             modes.append(
-                ReducedMode(change[:r, :r], change[:r, r : r + m], C, mode.feedthrough[:0],
-                            mode.initial_state, mode.initial_impulse)
+                ReducedMode(
+                    change[:r, :r],
+                    change[:r, r : r + m],
+                    C,
+                    mode.feedthrough[:0],
+                    mode.initial_state,
+                    mode.initial_impulse,
+                )
             )
         return modes
 
@@ -121,7 +127,9 @@ class Runs:
         if triangular:
             T, Z = scipy.linalg.schur(mode.A)
             frame = scipy.linalg.block_diag(Z, np.eye(len(self._generator)))
-            for level, change in self._doublings(replace(mode, A=T, B=Z.T @ mode.B), first, last, False):
+            for level, change in self._doublings(
+                replace(mode, A=T, B=Z.T @ mode.B), first, last, False
+            ):
                 yield level, frame @ change @ frame.T
             return
         rate = max(np.abs(mode.A).sum(axis=0).max(initial=0), self._fastest_wave)
@@ -174,7 +182,14 @@ class Runs:
         visited = np.stack(states, axis=1)[:, held][:, bounded]
         seen = np.array(rows)[held][bounded, 0, :, : mode.order].transpose(2, 0, 1)
         return _Flow(
-            hold=Course(2 * octaves[held], samples, samples[:, :0], bounded, {position: visited}, {position: seen}),
+            hold=Course(
+                2 * octaves[held],
+                samples,
+                samples[:, :0],
+                bounded,
+                {position: visited},
+                {position: seen},
+            ),
             ages=np.append(0, np.outer(octaves, [1, 1.5])),
             rows=np.concatenate([readout[None], *(quarters[::2] for quarters in rows)]),
             changes=changes,
@@ -237,7 +252,9 @@ class Runs:
 
         visited = {mode: np.concatenate(parts, axis=1) for mode, parts in states.items()}
         seen = self._costates(cycle, flows, np.array(later)[bounded])
-        return Course(period * ends, by_stretch(samples), by_stretch(impulses), bounded, visited, seen)
+        return Course(
+            period * ends, by_stretch(samples), by_stretch(impulses), bounded, visited, seen
+        )
 
     def _costates(self, cycle: Cycle, flows: Sequence["_Flow"], later: Array) -> dict[int, Array]:
         """Go back through a period, from the rows that give the outputs of `later` periods."""

@@ -35,7 +35,9 @@ class Channels:
         modes, (p, m) = system.modes, system.modes[0].D.shape
         connected = np.ones((p, m + 1), bool)
         if not system.transitions and (n := modes[0].size):
-            links = sp.csr_array((n + m, n + m))  # from each state or input, to the states it drives
+            links = sp.csr_array(
+                (n + m, n + m)
+            )  # from each state or input, to the states it drives
             for mode in modes:
                 pattern = abs(mode.E) + abs(mode.A)
                 equations = maximum_bipartite_matching(pattern, perm_type="row")
@@ -76,7 +78,9 @@ def fitted_scales(sizes: Array, declared: Array | None) -> Scales:
     free = np.append(np.ones(p, bool), np.arange(m) >= (0 if declared is None else m - 1))
     links = (sizes > 0).astype(float)
     logs = links * (np.log(np.where(sizes > 0, sizes, 1.0)) + known)
-    normal = np.block([[np.diag(links.sum(axis=1)), -links], [-links.T, np.diag(links.sum(axis=0))]])
+    normal = np.block(
+        [[np.diag(links.sum(axis=1)), -links], [-links.T, np.diag(links.sum(axis=0))]]
+    )
     rhs, fit = np.append(logs.sum(axis=1), -logs.sum(axis=0)), np.zeros(p + m)
     fit[free] = np.linalg.lstsq(normal[np.ix_(free, free)], rhs[free], rcond=1e-10)[0]
     return Scales(np.exp(fit[p:] + known), np.exp(fit[:p]))
