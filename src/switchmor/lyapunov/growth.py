@@ -69,20 +69,37 @@ def grow(
         ([kind(space, q, mode.A) for q, mode in enumerate(model.modes)], [v[side] for v in visited])
         for side, kind in enumerate((Forward, Adjoint))
     ]
+
+    def probe(
+        views: Sequence[View],
+        pools: Sequence[Visited],
+        mode: int,
+        width: int,
+        random: np.random.Generator,
+    ) -> list[_Errors]:
+        return _probes(views[mode], shifts[mode], _starts(views, pools, mode, width, random))
+
     work = []
     for group in space.groups:
         basis = space.bases[group[0]]
         budget = min(max(int(GROWTH * len(basis)), LEAST_GROWTH), limit - len(basis))
         if budget > 0 and not basis.complete:
             width = 1 + budget // max(2 * sum(len(shifts[mode]) for mode in group), 8)
-            errors = []
-            for (views, pools), mode in itertools.product(sides, group):
-                if shifts[mode] and views[mode].usable:
-                    blocks = _starts(views, pools, mode, width, random)
-                    errors += _probes(views[mode], shifts[mode], blocks)
-            work.append((basis, errors, budget))
+            probed = [
+                space.threads.submit(probe, views, pools, mode, width, seed)
+                for ((views, pools), mode), seed in zip(
+                    itertools.product(sides, group), random.spawn(2 * len(group)), strict=True
+                )
+                if shifts[mode] and views[mode].usable
+            ]
+            work.append((basis, probed, budget))
     # All probes come first, since their coordinates belong to the bases as they are.
-    return sum(_extend(*item) for item in work) > 0
+    errors = [[error for future in probed for error in future.result()] for _, probed, _ in work]
+    added = [
+        space.threads.submit(_extend, basis, found, budget)
+        for (basis, _, budget), found in zip(work, errors, strict=True)
+    ]
+    return sum(future.result() for future in added) > 0
 
 
 def _starts(
@@ -126,7 +143,7 @@ def _probes(view: View, shifts: Sequence[complex], blocks: Sequence[Array]) -> l
             z = np.linalg.solve(shift * np.eye(len(small)) - view.projected, small)
         except np.linalg.LinAlgError:  # a projection can have a pole where the full model has none
             z = np.zeros_like(small)
-        errors.append(view.error(shift, z, rhs))
+        errors.append(view.error(shift, shift, z, rhs))
         lengths.append(np.hypot(np.linalg.norm(z, axis=0), view.basis.norms(errors[-1])))
     ends, rates = np.cumsum([block.shape[1] for block in blocks[:-1]]), np.abs(shifts)[:, None]
     sizes = np.split(np.array(lengths), ends, axis=1)

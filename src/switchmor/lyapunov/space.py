@@ -2,22 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 import scipy.linalg
 
-from switchmor.arrays import EPS, Array
+from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.energy import Energy
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.linalg.accurate import accurate_product
 from switchmor.lyapunov.basis import Basis
 from switchmor.lyapunov.equation import PANEL
-from switchmor.lyapunov.spectrum import fastest_rate, slowest_rate
+from switchmor.lyapunov.spectrum import ROUNDINGS, fastest_rate, sensitivity, slowest_rate
 from switchmor.model.realization import Jump, Realization, ReducedMode
 
 # A switch that changes a random state by less than this share does not change it.
 UNCHANGED = 1e-10
+
+# Where A is more sensitive than this, its products are formed with extra digits.
+CANCELLATION = 1e6
 
 # The ratio of neighbouring shifts. Each serves the poles within its square root.
 SHIFT_RATIO = 10.0
@@ -37,7 +42,10 @@ class SharedSpace:
     its own energy, so a mode that dissipates still does.
     """
 
-    def __init__(self, decoupled: DecoupledSystem, energies: Sequence[Energy]) -> None:
+    def __init__(
+        self, decoupled: DecoupledSystem, energies: Sequence[Energy], threads: Executor
+    ) -> None:
+        self.threads = threads
         self.decoupled, self.energies = decoupled, energies
         self.pencils = [mode.pencil for mode in decoupled.modes]
         self.groups: list[list[int]] = []
@@ -50,7 +58,17 @@ class SharedSpace:
         self._leaders = {mode: group[0] for group in self.groups for mode in group}
         self.bases = [bases[self._leaders[mode]] for mode in range(len(self.pencils))]
         distinct = dict(zip(self.pencils, energies, strict=True))
-        slowest = {pencil: slowest_rate(pencil, energy) for pencil, energy in distinct.items()}
+        sensitivities = {pencil: sensitivity(pencil) for pencil in distinct}
+        slowest = {
+            pencil: 0.0
+            if ROUNDINGS * EPS * sensitivities[pencil] > 1
+            else slowest_rate(pencil, energy)
+            for pencil, energy in distinct.items()
+        }
+        cancels = max(sensitivities.values()) > CANCELLATION
+        self.product: Callable[[Sparse, Array], Array] = (
+            accurate_product if cancels else operator.matmul
+        )
         self.slowest = [slowest[pencil] for pencil in self.pencils]
         low = {pencil: rate or LOW_SHARE * fastest_rate(pencil) for pencil, rate in slowest.items()}
         self.low_rates = [low[pencil] for pencil in self.pencils]
@@ -68,7 +86,7 @@ class SharedSpace:
     def tests(self, mode: int, y: Array) -> Array:
         """Return the slow test vectors w with ``w^T rhs = y^T tested(rhs)``."""
         y = np.linalg.solve(self._masses[mode].T, y) if mode in self._masses else y
-        tests = accurate_product(self.energies[mode].T, self.bases[mode].combine(y))
+        tests = self.product(self.energies[mode].T, self.bases[mode].combine(y))
         return self.pencils[mode].transposed.project(tests)
 
     def rounding(self, mode: int, y: Array, z: Array) -> float:
@@ -76,10 +94,9 @@ class SharedSpace:
         terms = abs(self.pencils[mode].A) @ abs(self.states(mode, z[:, None]))
         return EPS * float(np.vdot(abs(self.tests(mode, y[:, None])), terms))
 
-    def shifts(self, rates: Array) -> Array:
+    def shifts(self, rates: Array, ratio: float = SHIFT_RATIO) -> Array:
         """Round rates to a coarse lattice, so that a few factorizations serve many times."""
-        steps = np.round(np.log(rates / self._anchor) / np.log(SHIFT_RATIO))
-        return self._anchor * SHIFT_RATIO**steps
+        return self._anchor * ratio ** np.round(np.log(rates / self._anchor) / np.log(ratio))
 
     def projected(self) -> Realization:
         """Return the projected model. This also restores the orthonormality of the bases."""
@@ -92,7 +109,9 @@ class SharedSpace:
             for mode, leader in self._leaders.items()
             if self.energies[mode] is not self.energies[leader]
         }
-        return Realization(tuple(map(self._mode, range(len(self.pencils)))), self._jumps())
+        return Realization(
+            tuple(self.threads.map(self._mode, range(len(self.pencils)))), self._jumps()
+        )
 
     def _share_states(self, first: int, second: int) -> bool:
         one, other = self.pencils[first], self.pencils[second]
@@ -122,7 +141,7 @@ class SharedSpace:
         return (basis.columns(k, k + PANEL) for k in range(0, max(len(basis), 1), PANEL))
 
     def _weighed(self, mode: int, rhs: Array) -> Array:
-        return self.bases[mode].inner(accurate_product(self.energies[mode].T.T, rhs))
+        return self.bases[mode].inner(self.product(self.energies[mode].T.T, rhs))
 
     def _solved(self, mode: int, weighed: Array) -> Array:
         return np.linalg.solve(self._masses[mode], weighed) if mode in self._masses else weighed
@@ -134,7 +153,7 @@ class SharedSpace:
     def _mode(self, position: int) -> ReducedMode:
         mode, x0 = self.decoupled.modes[position], self.decoupled.system.initial_state
         pencil = mode.pencil
-        flows = (accurate_product(pencil.A, self._own(position, V)) for V in self._panels(position))
+        flows = (self.product(pencil.A, self._own(position, V)) for V in self._panels(position))
         start = np.zeros((pencil.size, 1)) if x0 is None else x0[:, None]
         return ReducedMode(
             A=self._solved(position, np.hstack([self._weighed(position, f) for f in flows])),
@@ -147,7 +166,7 @@ class SharedSpace:
 
     def _jumps(self) -> dict[tuple[int, int], Jump]:
         """Return all jumps. Those within a group that are equal are one object."""
-        carried = [self._carried_into(target) for target in range(len(self.pencils))]
+        carried = list(self.threads.map(self._carried_into, range(len(self.pencils))))
         jumps: dict[tuple[int, int], Jump] = {}
         known: dict[object, Jump] = {}
         for source, target in itertools.permutations(range(len(self.pencils)), 2):
@@ -177,7 +196,7 @@ class SharedSpace:
         }
         dual, transitions = self.pencils[target].transposed, self.decoupled.system.transitions
         for V in self._panels(target) if rows else ():
-            tests = dual.E @ dual.project(accurate_product(self.energies[target].T, V))
+            tests = dual.E @ dual.project(self.product(self.energies[target].T, V))
             for source, blocks in rows.items():
                 R, pencil = transitions.get((source, target)), self.pencils[source]
                 block = tests if R is None else R.T @ tests

@@ -78,16 +78,10 @@ def fastest_rate(pencil: Pencil) -> float:
 def slowest_rate(pencil: Pencil, metric: Metric) -> float:
     """Estimate the least magnitude of a finite eigenvalue, by a few steps of inverse iteration.
 
-    It is 0 if rounding the entries of A could make it so. How it compares with the other
-    eigenvalues plays no part.
+    A must be nonsingular.
     """
     if not pencil.dynamic_order:
         return np.inf
-    try:
-        if ROUNDINGS * EPS * _sensitivity(pencil) > 1:
-            return 0.0
-    except SingularMatrixError:
-        return 0.0
     noise = np.random.default_rng(0).standard_normal((pencil.size, 1))
     rhs, gains = pencil.project_equations(reciprocal(np.sqrt(metric.weights))[:, None] * noise), []
     for _ in range(6):
@@ -97,17 +91,23 @@ def slowest_rate(pencil: Pencil, metric: Metric) -> float:
     return float(1 / np.sqrt(gains[-1] * gains[-2]))
 
 
-def _sensitivity(pencil: Pencil) -> float:
+def sensitivity(pencil: Pencil) -> float:
     """Estimate the spectral radius of ``|A^-1| |A|``, by the power method with Hager's signs.
 
     Its reciprocal is about the relative change of the entries that makes A singular, in any units.
+    So it tells a pole at zero from a slow one, however that compares with the other poles.
     """
+    if not pencil.dynamic_order:
+        return 1.0
     sizes, random = abs(pencil.A), np.random.default_rng(0)
     x, w = random.standard_normal((2, pencil.size))
     for _ in range(4):
         before = abs(x) / abs(x).max()
-        x = pencil.solve(0.0, np.copysign(sizes @ before, w))
-        w = pencil.transposed.solve(0.0, np.copysign(sizes.T @ abs(w) / abs(w).max(), x))
+        try:
+            x = pencil.solve(0.0, np.copysign(sizes @ before, w))
+            w = pencil.transposed.solve(0.0, np.copysign(sizes.T @ abs(w) / abs(w).max(), x))
+        except SingularMatrixError:
+            return np.inf
     weights = sizes.T @ abs(w)
     return float(weights @ abs(x) / (weights @ before))
 

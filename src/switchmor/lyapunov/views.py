@@ -6,7 +6,6 @@ import numpy as np
 
 from switchmor.arrays import Array
 from switchmor.decoupling.pencil import Pencil
-from switchmor.linalg.accurate import accurate_product
 from switchmor.lyapunov.space import SharedSpace
 
 
@@ -21,10 +20,15 @@ class View(ABC):
     def __init__(self, space: SharedSpace, mode: int) -> None:
         self.space, self.mode, self.basis = space, mode, space.bases[mode]
 
-    def error(self, shift: complex, z: Array, rhs: Array | float = 0.0) -> Array:
-        """Return what the space lacks of ``(shift E - A)^-1 rhs``, whose projection has given z."""
-        residual = rhs + accurate_product(self.pencil.A, self.lifted(z))
-        residual = residual - self.pencil.E @ self.lifted(self.tested(residual))
+    def error(
+        self, shift: complex, pole: complex | Array, z: Array, rhs: Array | float = 0.0
+    ) -> Array:
+        """Return what the space lacks of ``(pole E - A)^-1 rhs``, whose projection has given z.
+
+        The residual goes through the factors at `shift`, so this is exact where the two are equal.
+        """
+        x = self.lifted(z)
+        residual = rhs + self.space.product(self.pencil.A, x) - self.pencil.E @ x * pole
         return self.basis.orthogonal(self._states(self.pencil.solve(shift, residual)))
 
     @abstractmethod
@@ -100,8 +104,7 @@ class Adjoint(View):
         return self.basis.inner(rhs)
 
     def following(self, shift: complex, states: Array) -> Array:
-        rhs = self.pencil.project_equations(self._energy.apply(states))
-        return self._states(self.pencil.solve(shift, rhs))
+        return self._states(self.pencil.solve(shift, self._energy.apply(states)))
 
     def carried(self, other: View, x: Array) -> Array:
         return self.space.decoupled.switch(self.mode, other.mode).R.T @ (other.pencil.E @ x)

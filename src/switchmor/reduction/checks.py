@@ -13,7 +13,7 @@ import numpy as np
 from switchmor.arrays import Array
 from switchmor.linalg.scaling import reciprocal
 from switchmor.lyapunov.growth import Visited
-from switchmor.model.realization import Realization
+from switchmor.model.realization import Realization, ReducedMode
 from switchmor.reduction.runs import Course
 from switchmor.reduction.scaling import NEGLIGIBLE, Channels, Scales, fitted_scales, significant
 from switchmor.reduction.sweeps import Sweep
@@ -100,6 +100,10 @@ class Yardstick:
             error = abs(response - self.sweeps[mode].response[point])
             parts.append((FREQUENCY_RESPONSE, error, self._sweep_divisors[mode][point]))
         return self._collected(parts)
+
+    def refitted(self, position: int, mode: ReducedMode) -> ReducedMode:
+        """Return a mode with the C that brings its frequency response nearest to the reference's."""
+        return self.sweeps[position].refitted(mode, reciprocal(self._sweep_divisors[position]))
 
     def visited(self, mode: int, rotation: Array) -> tuple[Visited, Visited]:
         """Return states that occur in a mode, and weights that its states have in the outputs."""

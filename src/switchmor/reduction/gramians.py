@@ -22,7 +22,7 @@ NO_DECAY = 0.01
 
 # A jump can set off a transient that is too brief for any Gramian, yet a sample just after the
 # switch shows it. That instant gets this weight beside the whole interval.
-INSTANT = 0.2
+INSTANT = 0.1
 
 # The coupled equations are corrected this often, each time to this relative error.
 CORRECTIONS, CORRECTION_TOLERANCE = 3, 1e-5

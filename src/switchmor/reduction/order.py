@@ -103,7 +103,10 @@ class Truncator:
     def _adjusted(self, position: int, mode: ReducedMode) -> ReducedMode:
         lasting = min(self.yardstick.trials.lasting[position], mode.order)
         if self.stabilize and mode.order > lasting:
-            mode = _stabilized(mode, self.yardstick.trials.poles[position], lasting)
+            stable = _stabilized(mode, self.yardstick.trials.poles[position], lasting)
+            if stable is not mode and self.yardstick.trials.band:
+                stable = self.yardstick.refitted(position, stable)
+            mode = stable
         if self.exact_steady_state:
             feedthrough = mode.feedthrough.copy()
             feedthrough[0] += self._steady_states[position] - _steady_state(mode, lasting)

@@ -125,7 +125,6 @@ def _vector_errors(view: Forward, poles: Array, vectors: Array) -> Array:
     if not view.basis.complete:
         shifts = view.space.shifts(np.maximum(abs(poles), view.space.low_rates[view.mode]))
         for shift in np.unique(shifts).tolist():
-            errors[shifts == shift] = view.basis.norms(
-                view.error(shift, vectors[:, shifts == shift])
-            )
+            near = shifts == shift
+            errors[near] = view.basis.norms(view.error(shift, poles[near], vectors[:, near]))
     return errors

@@ -112,7 +112,9 @@ def reduce(
     with ExitStack() as stack:
         # The dense matrices are small, and the cores serve better for one Gramian each.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
-        executor = executor or stack.enter_context(ThreadPoolExecutor(2))
+        threads = ThreadPoolExecutor(2)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        executor = executor or threads
         progress = progress or (lambda text: None)
         try:
             if isinstance(model, ReducedSystem):
@@ -132,7 +134,7 @@ def reduce(
                 decoupled = DecoupledSystem.of(model)
                 for mode in decoupled.modes:
                     stack.callback(mode.pencil.release)
-                rom, notes = _reduced(decoupled, statistics, request, executor, progress)
+                rom, notes = _reduced(decoupled, statistics, request, threads, executor, progress)
         except (SingularMatrixError, np.linalg.LinAlgError) as error:
             raise NumericalError(
                 f"The reduction broke down ({error}). Look for values some 16 decades apart, such "
@@ -147,13 +149,15 @@ def _reduced(
     decoupled: DecoupledSystem,
     statistics: SwitchingStatistics,
     request: Request,
+    threads: Executor,
     executor: Executor,
     progress: Progress,
 ) -> tuple[ReducedSystem, list[str]]:
     """Reduce a full model, and return what the user must be warned of too."""
     system = decoupled.system
-    space = SharedSpace(decoupled, energies([mode.pencil for mode in decoupled.modes]))
-    spanned = span(space, statistics, request.band, request.shift, request.goal, progress)
+    space = SharedSpace(decoupled, energies([mode.pencil for mode in decoupled.modes]), threads)
+    goal = request.goal(sum(space.pencils[group[0]].size for group in space.groups))
+    spanned = span(space, statistics, request.band, request.shift, goal, progress)
     yardstick, trials = spanned.yardstick, spanned.yardstick.trials
     errors = np.maximum(spanned.change.usual, spanned.solved.usual)
     inputs = slice(None if system.initial_state is not None else -1)
@@ -191,7 +195,7 @@ def _reduced(
             rate=trials.rate,
             probabilities=statistics.probabilities,
             shift=trials.shift,
-            gramian_tolerance=request.goal.needed,
+            gramian_tolerance=goal.needed,
             gramian_error=max(float(reference.errors.max()), np.finfo(float).eps),
             complete=all(basis.complete for basis in space.bases),
         )

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from switchmor.arrays import Array, Progress
-from switchmor.linalg.accurate import accurate_product
-from switchmor.linalg.factorization import SingularMatrixError, SparseLU
 from switchmor.lyapunov.growth import Visited, grow
+from switchmor.lyapunov.shifts import shifts_for
 from switchmor.lyapunov.space import SharedSpace
 from switchmor.reduction.checks import FAST, Errors, Yardstick
+from switchmor.reduction.full_check import against_full
 from switchmor.reduction.poles import settled
 from switchmor.reduction.scaling import Channels
 from switchmor.reduction.statistics import SwitchingStatistics
@@ -21,15 +21,8 @@ from switchmor.reduction.trials import Trials
 # the slowest oscillation.
 DISCOUNTED_RADIANS = 30.0
 
-# The full model is solved at up to this many frequencies of each mode, besides zero. Large models
-# get fewer, so that the matrices have about this many entries in all.
-MAX_POINTS, CHECKED_ENTRIES = 12, 150_000
-
 # Above this error a space has not begun to converge, and a step that makes it worse means nothing.
 CONVERGING = 1e-2
-
-# The shifts of a band lie this far apart, at most.
-BAND_RATIO = 3.0
 
 
 @dataclass(frozen=True)
@@ -96,7 +89,7 @@ def span(
                 continue
         assert best is not None
         progress("checking against the full model")
-        solved, lacking = _against_full(space, best.yardstick, best.rotations)
+        solved, lacking = against_full(space, best.yardstick, best.rotations)
         found = Spanned(best.yardstick, best.change, solved)
         room = max(map(len, space.bases)) < goal.max_vectors
         if not (room and goal.needed < goal.error(solved) < missed / 2):
@@ -119,7 +112,7 @@ def _steps(
     channels = Channels.of(system)
     discount, modes = shift or 0.0, range(len(system.modes))
     earlier = space.projected()
-    shifts = [_shifts(space, mode, np.zeros(0), band, discount) for mode in modes]
+    shifts = [shifts_for(space, mode, np.zeros(0), band, discount) for mode in modes]
     nothing = [Visited(*np.zeros((2, order, 0))) for order in earlier.orders]
     grow(space, earlier, shifts, [(none, none) for none in nothing], goal.max_vectors)
     while True:
@@ -137,7 +130,7 @@ def _steps(
         yield replace(exact, change=yardstick.errors(earlier))
         if max(model.orders) >= goal.max_vectors:
             return
-        shifts = [_shifts(space, q, trials.decaying(q), band, discount) for q in modes]
+        shifts = [shifts_for(space, q, trials.decaying(q), band, discount) for q in modes]
         visited = list(map(yardstick.visited, modes, rotations))
         if not grow(space, projection, shifts, visited, goal.max_vectors):
             yield exact
@@ -151,72 +144,3 @@ def _discount(trials: Trials) -> float:
     )
     moving = abs(poles[abs(poles) > 1e-6 * abs(poles).max()])
     return float(moving.min()) / DISCOUNTED_RADIANS if moving.size else trials.decay
-
-
-def _shifts(
-    space: SharedSpace, mode: int, poles: Array, band: tuple[float, float] | None, discount: float
-) -> list[complex]:
-    """Return shifts for a mode whose projection has these poles: one for each decade with any."""
-    if not space.pencils[mode].dynamic_order:
-        return []
-    slowest = max(space.slowest[mode], discount)
-    rates = np.maximum(abs(poles), slowest)
-    rates = rates[rates > 0] if rates.any() else np.array([max(space.low_rates[mode], discount)])
-    shifts = [0.0] if slowest and not discount else []
-    shifts += np.unique(space.shifts(np.append(rates, slowest or rates[0]))).tolist()
-    if band is None:
-        return list(shifts)
-    low, high = band[0] or band[1] / BAND_RATIO**2, band[1]
-    if len(space.pencils) == 1:  # switches would excite all frequencies
-        shifts = [shift for shift in shifts if shift < low and not band[0]]
-    edges = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, BAND_RATIO)))
-    return [*shifts, *(np.diff(edges) / 4 + 1j * np.sqrt(edges[1:] * edges[:-1])).tolist()]
-
-
-def _against_full(
-    space: SharedSpace, yardstick: Yardstick, rotations: list[Array]
-) -> tuple[Errors, list[Array]]:
-    """Return the relative errors at some frequencies, and for each mode the states that it lacks."""
-    entries = sum(pencil.A.nnz + pencil.E.nnz for pencil in space.pencils)
-    count = min(max(CHECKED_ENTRIES // max(entries, 1), 1), MAX_POINTS)
-    found, lacking = [], []
-    for position, (mode, sweep) in enumerate(
-        zip(space.decoupled.modes, yardstick.sweeps, strict=True)
-    ):
-        E, A, blocks = mode.pencil.E, mode.pencil.A, [np.zeros((mode.pencil.size, 0))]
-        for point in _telling_points(
-            yardstick, position, count if mode.pencil.dynamic_order else 0
-        ):
-            s = complex(sweep.points[point])
-            z = rotations[position] @ sweep.states[:, point]
-            x = space.states(
-                position, np.pad(z, ((0, len(space.bases[position]) - len(z)), (0, 0)))
-            )
-            # The solve corrects the reference's own state, so its rounding spoils only the error.
-            residual = mode.B_slow + accurate_product(A, x) - s * (E @ x)
-            try:
-                correction = (
-                    SparseLU(s * E - A).solve(residual) if s else mode.pencil.solve(0, residual)
-                )
-            except SingularMatrixError:
-                continue
-            found.append((position, point, mode.C_slow @ (x + correction) + mode.feedthrough[0]))
-            blocks += [correction.real, correction.imag]
-        lacking.append(np.hstack(blocks))
-    return yardstick.solved_errors(found), lacking
-
-
-def _telling_points(yardstick: Yardstick, mode: int, count: int) -> list[int]:
-    """Return zero, the highest resonances, and frequencies spread over where the response lives."""
-    sweep = yardstick.sweeps[mode]
-    moving = sweep.response - yardstick.reference.modes[mode].feedthrough[0]
-    heights = (abs(moving) / np.maximum(abs(moving).max(axis=0), 1e-300)).max(axis=(1, 2))
-    (peaks,) = np.nonzero(sweep.resonant)
-    peaks = peaks[np.argsort(-heights[peaks])][: count // 2]
-    alive = ~sweep.resonant & sweep.telling & (sweep.points != 0)
-    alive &= heights >= 1e-3 * heights[sweep.telling].max()
-    (grid,) = np.nonzero(alive)
-    spread = count - len(peaks)
-    places = ((np.arange(spread) + 0.6) / max(spread, 1) * len(grid)).astype(int)
-    chosen = [*np.flatnonzero(sweep.points == 0), *peaks, *(grid[places] if grid.size else ())]
-    return sorted(set(map(int, chosen))) if count else []

@@ -22,15 +22,17 @@ REFERENCE_SHARE = 0.1
 # With an order, the reference aims at this plain error.
 REFERENCE_ERROR = 1e-5
 
-# While it has no more than this many vectors it goes on to this plain error, which leaves room to
-# raise the order later and to estimate small errors.
-SPARE_VECTORS, SPARE_ERROR = 150, 1e-8
+# It goes on to this plain error, which leaves room to raise the order later and to estimate small
+# errors, while that is cheap: up to this many vectors, and this many entries in all of them.
+SPARE_ERROR, SPARE_VECTORS, SPARE_ENTRIES = 1e-8, 150, 2_000_000
 
-# The dense work grows with the cube of the number of vectors, and beyond this takes minutes.
-MAX_VECTORS = 700
+# It always does so up to the first number of vectors for each state of a given order, and never
+# goes beyond the second.
+LEAST_PER_STATE, MOST_PER_STATE = 3, 10
 
-# Both numbers of vectors are raised to this many for each state of a given order.
-VECTORS_PER_STATE = 5
+# The dense work grows with the cube of the number of vectors. The limits for a tolerance, and for
+# a low order:
+MAX_VECTORS, MAX_VECTORS_FOR_ORDER = 700, 300
 
 # The most poles that are kept exactly, rather than discounted by a shift.
 MAX_LASTING = 48
@@ -92,19 +94,20 @@ class Request:
         """The error that the truncation may have against the reference."""
         return (1 - REFERENCE_SHARE) * (self.tol or 0.0)
 
-    @property
-    def goal(self) -> Goal:
-        """When the space is large enough."""
+    def goal(self, states: int) -> Goal:
+        """Return when a space is large enough, whose bases have this many rows together."""
         needed = REFERENCE_ERROR if self.tol is None else REFERENCE_SHARE * self.tol
         if self.gramian_tolerance is not None and self.method != "pbr":
             needed = min(needed, self.gramian_tolerance)
-        wanted = VECTORS_PER_STATE * max(self.orders or [0])
+        order = max(self.orders or [0])
+        cheap = min(SPARE_VECTORS, SPARE_ENTRIES // max(states, 1))
+        most = MAX_VECTORS if self.orders is None else MAX_VECTORS_FOR_ORDER
         return Goal(
             needed=needed,
             relative=self.tol is not None,
             spare=SPARE_ERROR,
-            spare_vectors=max(SPARE_VECTORS, wanted),
-            max_vectors=MAX_VECTORS if self.orders is None else 2 * max(SPARE_VECTORS, wanted),
+            spare_vectors=max(cheap, LEAST_PER_STATE * order),
+            max_vectors=max(most, MOST_PER_STATE * order),
             max_lasting=MAX_LASTING if self.orders is None else max(self.orders),
         )
 

@@ -1,11 +1,12 @@
 """The frequency response of one mode of a reference, at the frequencies of the trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from switchmor.arrays import Array
+from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.triangular import TriangularForm
 from switchmor.model.realization import ReducedMode
 from switchmor.reduction.trials import Trials
@@ -57,6 +58,18 @@ class Sweep:
     def costates(self, chosen: Array) -> Array:
         """Return the states of the transposed mode at some of the points."""
         return self.form.transposed.resolved(self.points[chosen], self.mode.C.T)
+
+    def refitted(self, other: ReducedMode, weights: Array) -> ReducedMode:
+        """Return another mode with the C that makes the weighted squares of its errors least."""
+        states = TriangularForm.of(other.A).resolved(self.points, other.B)
+        lacking, C = self.response - _response(other, states), other.C.copy()
+        for output, row in enumerate(C):
+            design = (states * weights[:, output]).reshape(other.order, -1).T
+            design = np.vstack([design.real, design.imag])
+            target = (lacking[:, output] * weights[:, output]).ravel()
+            units = reciprocal(np.linalg.norm(design, axis=0))
+            row += units * np.linalg.lstsq(design * units, np.append(target.real, target.imag))[0]
+        return replace(other, C=C)
 
     def errors(self, other: ReducedMode) -> tuple[Array, Array, Array]:
         """Return the absolute errors of another mode at the points, and at its own resonances.
