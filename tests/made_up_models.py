@@ -50,6 +50,7 @@ def made_up(modes, order=None, *, jumps=None, dwell_time=1.0, errors=0.0, **chec
             realization=model,
             errors=errors * np.ones((p, m)),
             gains=np.ones((p, m)),
+            connected=np.ones((p, m), bool),
             lasting=(0,) * count,
             rate=rate,
             probabilities=chances,

@@ -189,6 +189,7 @@ def checked_model(reduced_model):
             realization=shared,
             errors=np.array([[1e-9, 0, 1e-7], [2e-9, np.inf, 0], [3e-9, 1e-8, 0]]),
             gains=np.arange(9.0).reshape(3, 3),
+            connected=np.arange(9).reshape(3, 3) > 0,
             lasting=(1, 0),
             rate=2.0,
             probabilities=1 - np.eye(2),
