@@ -44,6 +44,10 @@ NEGLIGIBLE_RATE = 1e-3
 class Energy(Metric):
     """A metric that can also find the state of a test vector."""
 
+    @classmethod
+    def of(cls, E: Sparse, T: Sparse) -> "Energy":
+        return cls(E, T, row_maxima(T) * reciprocal(row_maxima(E)))
+
     @property
     def invertible(self) -> bool:
         """Whether `states` can be used."""
@@ -76,8 +80,7 @@ def energies(pencils: Sequence[Pencil]) -> list[Energy]:
             E = pencil.E
             alike = [p for p in dict.fromkeys(pencils) if _equal(p.E, E)]
             tests = _tests(E, [p.A for p in alike])
-            storage = reciprocal(row_maxima(E))
-            metrics = {id(T): Energy(E, T, row_maxima(T) * storage) for T in tests}
+            metrics = {id(T): Energy.of(E, T) for T in tests}
             found |= {p: metrics[id(T)] for p, T in zip(alike, tests, strict=True)}
     return [found[pencil] for pencil in pencils]
 

@@ -25,9 +25,10 @@ def shifts_for(
     """
     if not space.pencils[mode].dynamic_order:
         return []
-    slowest = max(space.slowest[mode], discount)
+    end = space.slow_ends[mode]
+    slowest = max(0.0 if end.singular else end.rate, discount)
     rates = np.maximum(np.append(abs(poles), slowest), slowest)
-    rates = rates[rates > 0] if rates.any() else np.array([space.low_rates[mode]])
+    rates = rates[rates > 0] if rates.any() else np.array([end.rate])
     real = [0.0] * bool(slowest and not discount) + np.unique(space.shifts(rates)).tolist()
     if band is None:
         waves = poles.imag[poles.imag > abs(poles) * math.sqrt(1 - OSCILLATING**2)]

@@ -3,19 +3,20 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 
 import numpy as np
 import scipy.linalg
 
 from switchmor.arrays import EPS, Array, Sparse
-from switchmor.decoupling.energy import Energy
+from switchmor.decoupling.energy import energies
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.linalg.accurate import accurate_product
 from switchmor.lyapunov.basis import Basis
 from switchmor.lyapunov.equation import PANEL
-from switchmor.lyapunov.spectrum import ROUNDINGS, fastest_rate, sensitivity, slowest_rate
+from switchmor.lyapunov.slow_end import SlowEnd
+from switchmor.lyapunov.weighing import weighed
 from switchmor.model.realization import Jump, Realization, ReducedMode
 
 # A switch that changes a random state by less than this share does not change it.
@@ -30,8 +31,7 @@ SHIFT_RATIO = 10.0
 # The lowest shift is this many times the slowest pole.
 ANCHOR = 2.3
 
-# Where that pole is at zero, this share of the fastest one stands in for it.
-LOW_SHARE = 1e-7
+Product = Callable[[Sparse, Array], Array]
 
 
 class SharedSpace:
@@ -42,37 +42,30 @@ class SharedSpace:
     its own energy, so a mode that dissipates still does.
     """
 
-    def __init__(
-        self, decoupled: DecoupledSystem, energies: Sequence[Energy], threads: Executor
-    ) -> None:
-        self.threads = threads
-        self.decoupled, self.energies = decoupled, energies
+    def __init__(self, decoupled: DecoupledSystem, threads: Executor) -> None:
+        self.decoupled, self.threads = decoupled, threads
         self.pencils = [mode.pencil for mode in decoupled.modes]
+        natural = energies(self.pencils)
+        distinct = dict(zip(self.pencils, natural, strict=True))
+        ends = dict(
+            zip(distinct, threads.map(SlowEnd.of, distinct, distinct.values()), strict=True)
+        )
+        self.slow_ends = [ends[pencil] for pencil in self.pencils]
+        cancels = max(end.sensitivity for end in self.slow_ends) > CANCELLATION
+        self.product: Product = accurate_product if cancels else operator.matmul
+        rates = (end.rate for end in self.slow_ends)
+        self._anchor = ANCHOR * min(filter(math.isfinite, rates), default=1.0)
+        self.energies = weighed(decoupled, natural, self._anchor)
+
         self.groups: list[list[int]] = []
         for mode in range(len(self.pencils)):
             group = next((g for g in self.groups if self._share_states(g[0], mode)), None)
             if group is None:
                 self.groups.append(group := [])
             group.append(mode)
-        bases = {g[0]: Basis(self.pencils[g[0]], energies[g[0]]) for g in self.groups}
+        bases = {g[0]: Basis(self.pencils[g[0]], self.energies[g[0]]) for g in self.groups}
         self._leaders = {mode: group[0] for group in self.groups for mode in group}
         self.bases = [bases[self._leaders[mode]] for mode in range(len(self.pencils))]
-        distinct = dict(zip(self.pencils, energies, strict=True))
-        sensitivities = {pencil: sensitivity(pencil) for pencil in distinct}
-        slowest = {
-            pencil: 0.0
-            if ROUNDINGS * EPS * sensitivities[pencil] > 1
-            else slowest_rate(pencil, energy)
-            for pencil, energy in distinct.items()
-        }
-        cancels = max(sensitivities.values()) > CANCELLATION
-        self.product: Callable[[Sparse, Array], Array] = (
-            accurate_product if cancels else operator.matmul
-        )
-        self.slowest = [slowest[pencil] for pencil in self.pencils]
-        low = {pencil: rate or LOW_SHARE * fastest_rate(pencil) for pencil, rate in slowest.items()}
-        self.low_rates = [low[pencil] for pencil in self.pencils]
-        self._anchor = ANCHOR * min(filter(math.isfinite, self.low_rates), default=1.0)
         self._masses: dict[int, Array] = {}  # V^T T^T E V, for an energy other than the leader's
 
     def states(self, mode: int, z: Array) -> Array:

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from switchmor.arrays import EPS, Array
-from switchmor.decoupling.metric import Metric
 from switchmor.decoupling.pencil import Pencil
 from switchmor.linalg.factorization import SingularMatrixError
-from switchmor.linalg.scaling import reciprocal
 from switchmor.linalg.sylvester import SchurForm
 
 # Relative to the fastest rate: a shift that is as good as zero, yet no eigenvalue of an integrator.
@@ -16,9 +14,6 @@ NEAR_ZERO = 1.234e-12
 
 # Shifts are rounded to a lattice with this ratio, so that their factorizations serve many times.
 LATTICE_RATIO = 4.0
-
-# A quantity is zero if it is less than this many times what rounding the entries of A can do to it.
-ROUNDINGS = 10.0
 
 # Stagnation below the first always counts as rounding, and above the second never.
 NOISE_LEVELS = (1e-12, 1e-7)
@@ -73,43 +68,6 @@ def fastest_rate(pencil: Pencil) -> float:
         rates.append(norm)
         x = pencil.slow_solve(pencil.A @ (x / norm))
     return float(np.sqrt(rates[-1] * rates[-2]))
-
-
-def slowest_rate(pencil: Pencil, metric: Metric) -> float:
-    """Estimate the least magnitude of a finite eigenvalue, by a few steps of inverse iteration.
-
-    A must be nonsingular.
-    """
-    if not pencil.dynamic_order:
-        return np.inf
-    noise = np.random.default_rng(0).standard_normal((pencil.size, 1))
-    rhs, gains = pencil.project_equations(reciprocal(np.sqrt(metric.weights))[:, None] * noise), []
-    for _ in range(6):
-        x = pencil.project(pencil.solve(0.0, rhs))
-        gains.append(np.sqrt(abs(np.vdot(x, metric.apply(x)))) or 1.0)
-        rhs = pencil.E @ x / gains[-1]
-    return float(1 / np.sqrt(gains[-1] * gains[-2]))
-
-
-def sensitivity(pencil: Pencil) -> float:
-    """Estimate the spectral radius of ``|A^-1| |A|``, by the power method with Hager's signs.
-
-    Its reciprocal is about the relative change of the entries that makes A singular, in any units.
-    So it tells a pole at zero from a slow one, however that compares with the other poles.
-    """
-    if not pencil.dynamic_order:
-        return 1.0
-    sizes, random = abs(pencil.A), np.random.default_rng(0)
-    x, w = random.standard_normal((2, pencil.size))
-    for _ in range(4):
-        before = abs(x) / abs(x).max()
-        try:
-            x = pencil.solve(0.0, np.copysign(sizes @ before, w))
-            w = pencil.transposed.solve(0.0, np.copysign(sizes.T @ abs(w) / abs(w).max(), x))
-        except SingularMatrixError:
-            return np.inf
-    weights = sizes.T @ abs(w)
-    return float(weights @ abs(x) / (weights @ before))
 
 
 def near_zero_shift(pencil: Pencil) -> float:

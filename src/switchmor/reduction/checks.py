@@ -133,7 +133,9 @@ class Yardstick:
     @cached_property
     def scales(self) -> Scales:
         """The scales that make the sizes of the responses most alike."""
-        return fitted_scales(self._sizes * self._significant, self.channels.declared_scales)
+        # How a broad peak happens to be sampled should not move them, so it counts for less.
+        sizes = np.maximum(self._in_runs, SLOPE_FLOOR * self._sizes) * self._significant
+        return fitted_scales(sizes, self.channels.declared_scales)
 
     @cached_property
     def gains(self) -> Array:

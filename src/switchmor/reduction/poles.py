@@ -9,8 +9,8 @@ import numpy as np
 from switchmor.arrays import EPS, Array
 from switchmor.linalg.invariant import InvariantPart, NullChain, mirrored, null_chain
 from switchmor.linalg.subspaces import complement, extension
+from switchmor.lyapunov.slow_end import ROUNDINGS
 from switchmor.lyapunov.space import SharedSpace
-from switchmor.lyapunov.spectrum import ROUNDINGS
 from switchmor.lyapunov.views import Forward
 from switchmor.model.realization import Realization, ReducedMode
 
@@ -38,7 +38,7 @@ def settled(
     modes, lasting, chains = [], [], []
     for position, mode in enumerate(model.modes):
         chain = NullChain(mode.A[:, :0])
-        if not space.slowest[position]:
+        if space.slow_ends[position].singular:
             chain = null_chain(mode.A, partial(_rounding, space, position))
         A, poles = _without_artefacts(Forward(space, position, mode.A), chain.vectors, shift)
         zeros = 0 if shift else chain.vectors.shape[1]
@@ -123,7 +123,7 @@ def _vector_errors(view: Forward, poles: Array, vectors: Array) -> Array:
     """Estimate how far unit eigenvectors of a projected mode are from those of the full mode."""
     errors = np.zeros(len(poles))
     if not view.basis.complete:
-        shifts = view.space.shifts(np.maximum(abs(poles), view.space.low_rates[view.mode]))
+        shifts = view.space.shifts(np.maximum(abs(poles), view.space.slow_ends[view.mode].rate))
         for shift in np.unique(shifts).tolist():
             near = shifts == shift
             errors[near] = view.basis.norms(view.error(shift, poles[near], vectors[:, near]))

@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from switchmor.arrays import Progress
-from switchmor.decoupling.energy import energies
 from switchmor.decoupling.system import DecoupledSystem
 from switchmor.errors import InvalidValueError, NumericalError, warn
 from switchmor.linalg.factorization import SingularMatrixError
@@ -155,7 +154,7 @@ def _reduced(
 ) -> tuple[ReducedSystem, list[str]]:
     """Reduce a full model, and return what the user must be warned of too."""
     system = decoupled.system
-    space = SharedSpace(decoupled, energies([mode.pencil for mode in decoupled.modes]), threads)
+    space = SharedSpace(decoupled, threads)
     goal = request.goal(sum(space.pencils[group[0]].size for group in space.groups))
     spanned = span(space, statistics, request.band, request.shift, goal, progress)
     yardstick, trials = spanned.yardstick, spanned.yardstick.trials

@@ -68,10 +68,11 @@ def significant(sizes: Array, bounds: Array) -> Array:
 
 
 def fitted_scales(sizes: Array, declared: Array | None) -> Scales:
-    """Return the scales that bring ``sizes[i, j] inputs[j] / outputs[i]`` closest to 1.
+    """Return the scales that bring ``sizes[i, j] inputs[j] / outputs[i]`` closest to one value.
 
     The fit is in the logarithms of the sizes that are not zero. Balancing rows and columns in turn
-    would diverge where some are. The scales of the inputs may be `declared`.
+    would diverge where some are. The scales of the inputs may be `declared`. Scales that are
+    fitted have the geometric mean 1, so that one input and one output stay as they are.
     """
     p, m = sizes.shape
     known = np.zeros(m) if declared is None else np.log(np.append(declared, 1.0))
@@ -83,4 +84,6 @@ def fitted_scales(sizes: Array, declared: Array | None) -> Scales:
     )
     rhs, fit = np.append(logs.sum(axis=1), -logs.sum(axis=0)), np.zeros(p + m)
     fit[free] = np.linalg.lstsq(normal[np.ix_(free, free)], rhs[free], rcond=1e-10)[0]
-    return Scales(np.exp(fit[p:] + known), np.exp(fit[:p]))
+    outputs, inputs = fit[:p], fit[p:] + known
+    inputs -= inputs[:-1].mean() if declared is None else 0
+    return Scales(np.exp(inputs), np.exp(outputs - outputs.mean()))
