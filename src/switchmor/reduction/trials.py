@@ -84,7 +84,9 @@ class Trials:
     @property
     def fast_rate(self) -> float:
         """The number of switches per unit of time that stands for very fast switching."""
-        return max(FASTER_THAN_POLE * self.decay, FASTER_THAN_TYPICAL * self.rate)
+        # A power of 2, so that the last digits of a pole do not move it.
+        factor = max(FASTER_THAN_POLE * self.decay / self.rate, FASTER_THAN_TYPICAL)
+        return self.rate * 2.0 ** math.ceil(math.log2(factor))
 
     @property
     def earliest(self) -> float:
