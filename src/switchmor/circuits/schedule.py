@@ -11,7 +11,11 @@ from switchmor.circuits.gates import Control
 from switchmor.circuits.limits import MAX_CORNERS, MAX_MODES
 from switchmor.circuits.notes import Notes
 from switchmor.circuits.sources import value_before_start
-from switchmor.model.waveform import Waveform, resolution
+from switchmor.model.waveform import Waveform
+
+# An edge near the start may come from a delay of whole periods, and so has the rounding of a time
+# that is this share of the run.
+EARLY_SHARE = 2.0**-20
 
 # Times this many roundings apart are one instant: far more than a few sums and products in a
 # netlist can cause, and still 2e-13 of the time elapsed.
@@ -95,7 +99,9 @@ def find_schedule(
 def _instants(times: Array, stop: float) -> Array:
     """Return 0, the first of each cluster of times that differ only by rounding, and `stop`."""
     times = np.union1d(times[(times > 0) & (times < _just_before(stop))], [0.0, stop])
-    return times[np.diff(times, prepend=-np.inf) > SAME_INSTANT * resolution(times, stop)]
+    return times[
+        np.diff(times, prepend=-np.inf) > SAME_INSTANT * EPS * np.maximum(times, EARLY_SHARE * stop)
+    ]
 
 
 def _just_before(stop: float) -> float:

@@ -5,9 +5,10 @@ dissipative. For a circuit or a thermal model T is diagonal. For a structure wit
 ``E = diag(I, M)`` the energy is ``diag(K, M)``, so T holds the stiffness.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,7 +30,7 @@ from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
 RIGID = 20 * EPS
 
 # Such a stiffness is lifted by the mass, times the first of these shares of its typical ratio to
-# the mass that makes it definite. The first lies well above rounding; the others serve if it buckles.
+# the mass that makes it definite. The first lies well above rounding, and the others serve buckling.
 LIFTS = (1e-10, 1e-5, 1.0)
 
 # A change of units shows in full between neighbours. A fit that drifts by this much more, in
@@ -87,13 +88,15 @@ def energies(pencils: Sequence[Pencil]) -> list[Energy]:
 
 def _tests(E: Sparse, flows: Sequence[Sparse]) -> list[Sparse]:
     """Return T for each of the matrices A that go with one E."""
+    if not E.nnz:
+        return [E] * len(flows)  # nothing is stored
     rows = _paired_rows(E)
     E, flows = E[rows], [A[rows] for A in flows]
-    tests = [_structure(E, A) for A in flows]
+    tests: list[Sparse] = [_structure(E, A) for A in flows]
     if any(T is None for T in tests):
         plain = _as_written(E, flows)
         if plain is None:
-            plain = _fitted(E, sp.csr_array(sum(map(abs, flows))))
+            plain = _fitted(E, reduce(operator.add, map(abs, flows)))
         tests = [plain if T is None else T for T in tests]
     unpaired = [sp.csr_array(T)[np.argsort(rows)] for T in tests]
     return [unpaired[0] if _equal(T, unpaired[0]) else T for T in unpaired]
@@ -196,7 +199,8 @@ def _symmetrizer(matrix: Sparse) -> Array:
     n, links = matrix.shape[0], sp.csr_array(matrix.multiply(matrix.T))
     roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
     stem = sp.csr_array((np.ones(len(roots)), (roots, 0 * roots)), shape=(n, 1))
-    order, parents = breadth_first_order(sp.block_array([[links, stem], [stem.T, None]]), n)
+    blocks: Sparse = [[links, stem], [stem.T, None]]
+    order, parents = breadth_first_order(sp.block_array(blocks), n)
     children = order[1:][parents[order[1:]] != n]
     factors, above = [1.0] * n, parents[children]
     ratios = np.asarray(matrix[above, children] / matrix[children, above])
@@ -208,7 +212,7 @@ def _symmetrizer(matrix: Sparse) -> Array:
 
 
 def _definite(K: Sparse, M: Sparse) -> Sparse | None:
-    """Return the stiffness, lifted by the mass if it is not definite, or None if it is no energy."""
+    """Return the stiffness, lifted by the mass if need be, or None if it is no energy."""
     heavy = (M.diagonal() > 0) & (K.diagonal() > 0)
     if not is_symmetric(K) or not heavy.any():
         return None

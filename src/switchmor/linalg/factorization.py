@@ -39,7 +39,10 @@ class SparseLU:
 
     def __init__(self, matrix: Sparse, ordering: PairedOrdering | None = None) -> None:
         # SuperLU can crash on a matrix whose pattern alone makes it singular.
-        if not matrix.diagonal().all() and structural_rank(sp.csr_array(matrix != 0)) < matrix.shape[0]:
+        if (
+            not matrix.diagonal().all()
+            and structural_rank(sp.csr_array(matrix != 0)) < matrix.shape[0]
+        ):
             raise SingularMatrixError("its pattern is singular")
         self._rows, self._columns = equilibration(matrix)
         balanced = sp.csc_array(scaled(matrix, self._rows, self._columns))

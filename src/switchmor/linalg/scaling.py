@@ -76,4 +76,6 @@ def powers_of_two(values: Array) -> Array:
 
 def row_maxima(matrix: Sparse) -> Array:
     """Return the largest magnitude in each row."""
+    if not matrix.shape[1]:
+        return np.zeros(matrix.shape[0])
     return np.asarray(abs(sp.csr_array(matrix)).max(axis=1).toarray()).ravel()

@@ -1,4 +1,4 @@
-"""Proofs that a small switched model is stable under every signal: a norm that nothing increases."""
+"""Prove a small switched model stable under every signal, by a norm that nothing increases."""
 
 import numpy as np
 import scipy.linalg
@@ -41,7 +41,7 @@ def certified(model: Realization) -> Realization | None:
 
 
 def _common_norm(flows: list[Array]) -> Array | None:
-    """Look for P with ``A^T P + P A < 0`` for each A, by adding to it what one after another lacks."""
+    """Look for P with ``A^T P + P A < 0`` for each A, by adding what one after another lacks."""
     forms = [SchurForm.of(A.T) for A in flows]
     if any(form.eigenvalues.real.max() >= 0 for form in forms):
         return None

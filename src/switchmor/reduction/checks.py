@@ -30,7 +30,11 @@ FLOOR, SLOPE_FLOOR = 0.01, 0.3
 # time later. That of an integrator never is.
 ARRIVAL, ARRIVAL_DOUBLINGS = 0.1, 3
 
-# That size counts as this share of the largest in any trial at least.
+# An ordinary run is this many times as long as the shortest, or lasts until the response has begun:
+# until its mean rate of growth is this share of the highest.
+ORDINARY_RUN, BEGUN = 100.0, 0.3
+
+# A size in one trial counts as this share of the largest in any trial at least.
 WEAKEST = 1e-3
 
 # The error of a negligible response is relative to this share of those beside it.
@@ -85,8 +89,11 @@ class Yardstick:
         self._run_sizes = [self._run_size(run, levels) for (_, run), levels in runs]
         self._in_sweeps = np.max([sweep.size for sweep in self.sweeps], axis=0)
         in_sweeps = np.pad(self._in_sweeps, ((0, 0), (0, 1)))
-        self._in_runs = np.max([WEAKEST * in_sweeps, *self._run_sizes], axis=0)
-        self._sizes = np.maximum(in_sweeps, self._in_runs)
+        steady = [k for k, (_, run) in enumerate(self.courses) if run.bounded.all()]
+        early = [0 * in_sweeps, *(self._run_sizes[k][0] for k in steady)]
+        self._in_runs = np.max(early, axis=0)
+        self._settled = np.max([self._in_runs, *(self._run_sizes[k][1] for k in steady)], axis=0)
+        self._sizes = np.maximum(in_sweeps, self._settled)
 
     def errors(self, model: Realization, impulses: bool = True) -> Errors:
         """Compare a model with the reference in all trials."""
@@ -94,7 +101,7 @@ class Yardstick:
             return self._collected([*self._sweep_errors(model), *self._run_errors(model, impulses)])
 
     def solved_errors(self, found: Iterable[tuple[int, int, Array]]) -> Errors:
-        """Return the errors against responses of the full model, given with their mode and point."""
+        """Return the errors against the full model, from its responses by mode and point."""
         parts = [(FREQUENCY_RESPONSE, np.zeros(self._sizes.shape), np.ones(1))]
         for mode, point, response in found:
             error = abs(response - self.sweeps[mode].response[point])
@@ -102,7 +109,7 @@ class Yardstick:
         return self._collected(parts)
 
     def refitted(self, position: int, mode: ReducedMode) -> ReducedMode:
-        """Return a mode with the C that brings its frequency response nearest to the reference's."""
+        """Return a mode with the C that brings its response nearest to the reference's."""
         return self.sweeps[position].refitted(mode, reciprocal(self._sweep_divisors[position]))
 
     def visited(self, mode: int, rotation: Array) -> tuple[Visited, Visited]:
@@ -126,7 +133,7 @@ class Yardstick:
         """The length of the typical run if it did not settle, or of any if there is a shift."""
         typical = [course for name, course in self.courses if name == TYPICAL]
         if typical and not typical[0].bounded.all():
-            return float(typical[0].ends[typical[0].bounded].max())
+            return float(typical[0].ends[typical[0].bounded].max(initial=self.trials.earliest))
         unsettled = self.trials.shift or (typical and any(self.trials.lasting))
         return self.trials.horizon if unsettled else None
 
@@ -134,7 +141,7 @@ class Yardstick:
     def scales(self) -> Scales:
         """The scales that make the sizes of the responses most alike."""
         # How a broad peak happens to be sampled should not move them, so it counts for less.
-        sizes = np.maximum(self._in_runs, SLOPE_FLOOR * self._sizes) * self._significant
+        sizes = np.maximum(self._settled, SLOPE_FLOOR * self._sizes) * self._significant
         return fitted_scales(sizes, self.channels.declared_scales)
 
     @cached_property
@@ -185,7 +192,7 @@ class Yardstick:
             floors = np.where(sweep.peaks | bool(self.trials.band), FLOOR, SLOPE_FLOOR)
             tables.append(self._divisors(heights, sweep.size, self._in_sweeps, floors))
             if steady.any():
-                (gain,), largest = heights[steady], self._in_runs if self.courses else self._sizes
+                (gain,), largest = heights[steady], self._settled if self.courses else self._sizes
                 tables[-1][steady] = self._divisors(gain, gain, largest[:, :-1], 1.0)
         return tables
 
@@ -225,16 +232,29 @@ class Yardstick:
         free = np.broadcast_to(levels[:, None, :, -1:], (*driven.shape[:3], 1))
         return np.concatenate([driven, free], axis=3)
 
-    def _run_size(self, course: Course, levels: Array) -> Array:
+    def _run_size(self, course: Course, levels: Array) -> tuple[Array, Array]:
+        """Return the size of each response in a run of ordinary length, and in the longest.
+
+        The first is far smaller where a slow pole goes on adding to a response that has long begun.
+        """
+        ends = course.ends[self._counted(course)]
         if any(self.trials.lasting) or not course.bounded.all():
-            ends = course.ends[self._counted(course)]
             limit = min(USUAL_SETTLINGS / self.trials.decay, ends.max(initial=0) / 10)
-            levels = levels[: max(np.count_nonzero(ends <= limit), 1)]
-        return levels.max(axis=(0, 1), initial=0)
+            ends = ends[: max(np.count_nonzero(ends <= limit), 1)]
+        levels = levels[: len(ends)].max(axis=1)
+        size, long = levels.max(axis=0, initial=0), ends >= ORDINARY_RUN * self.trials.earliest
+        if not long.any():
+            return size, size
+        slopes = levels[long] / ends[long, None, None]
+        begun = np.argmax(slopes >= BEGUN * slopes.max(axis=0), axis=0)
+        so_far = np.maximum.accumulate(levels)[long]
+        return np.minimum(size, np.take_along_axis(so_far, begun[None], 0)[0] / ARRIVAL), size
 
     def _run_errors(self, model: Realization, impulses: bool) -> Iterator[Part]:
         runs = zip(self.courses, self._courses(model), self._levels, self._run_sizes, strict=True)
-        for (name, exact), (_, course), levels, size in runs:
+        for (name, exact), (_, course), levels, (size, _) in runs:
+            if not len(levels):  # the reference explodes at once
+                continue
             errors = self._root_means(exact, course.samples - exact.samples)
             later = np.minimum(np.arange(len(levels)) + ARRIVAL_DOUBLINGS, len(levels) - 1)
             arrived = np.maximum(levels, ARRIVAL * np.minimum(levels[later], size))

@@ -8,10 +8,14 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import chain, islice
 
-from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL
+import numpy as np
+
+from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL, Yardstick
 from switchmor.reduction.families import own_families, shared_families
-from switchmor.reduction.gramians import Side
+from switchmor.reduction.gramians import Side, sides
 from switchmor.reduction.order import Candidate, Truncator
+from switchmor.reduction.request import Request
+from switchmor.reduction.scaling import Scales
 
 # At a given order, the proof of stability is given up for a model this much more accurate.
 WORTH_THE_RISK = 2.0
@@ -23,7 +27,22 @@ FAR_OFF = 0.05
 ROUNDING = 1e-11
 
 
-def within_tolerance(
+def chosen(yardstick: Yardstick, request: Request, executor: Executor) -> tuple[Candidate, Scales]:
+    """Scale the channels, balance, and return the best candidate with those scales.
+
+    One mode of a given order is not scaled, and so keeps the Hankel singular values as published.
+    """
+    scales = yardstick.scales
+    if request.orders is not None and not yardstick.trials.rate and not request.band:
+        inputs = np.append(yardstick.channels.input_scales, 1.0)
+        scales = Scales(inputs, np.ones(len(scales.outputs)))
+    truncator, both = Truncator.of(yardstick, request), sides(yardstick, scales, request.impulses)
+    if request.orders is None:
+        return _within_tolerance(truncator, both, request.own_tol, executor), scales
+    return _of_orders(truncator, both, request.orders, executor), scales
+
+
+def _within_tolerance(
     truncator: Truncator, both: Sequence[Side], tol: float, executor: Executor
 ) -> Candidate:
     """Return the smallest model that meets the tolerance, or else the best one."""
@@ -39,7 +58,7 @@ def within_tolerance(
     return min(found, key=lambda c: (c.shortfall(tol), sum(c.orders)))
 
 
-def of_orders(
+def _of_orders(
     truncator: Truncator, both: Sequence[Side], orders: Sequence[int], executor: Executor
 ) -> Candidate:
     """Return the best model of these orders. For one mode and no band, that is the balanced one."""

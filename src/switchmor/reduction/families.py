@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from switchmor.arrays import Array
 from switchmor.model.realization import Realization
+from switchmor.model.reduced import Balancing
 from switchmor.reduction.balancing import Kept, oblique, orthogonal
 from switchmor.reduction.checks import Yardstick
 from switchmor.reduction.gramians import Side
@@ -25,6 +26,10 @@ class Family:
     values: tuple[Array, ...]
     least: tuple[int, ...]  # the states that hold the lasting poles
     orthogonal: bool = False
+
+    @classmethod
+    def of(cls, balancing: Balancing, lasting: Sequence[int]) -> "Family":
+        return cls(balancing.realization, balancing.singular_values, tuple(lasting))
 
 
 def shared_families(

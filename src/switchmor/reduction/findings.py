@@ -59,7 +59,7 @@ def accuracy(
     )
 
 
-def of_gramians(balancing: Balancing, request: Request) -> list[str]:
+def of_gramians(balancing: Balancing, request: Request, piecewise: bool) -> list[str]:
     """Return the warnings that hold for every order."""
     notes = []
     if balancing.shift and request.shift is None:
@@ -68,11 +68,8 @@ def of_gramians(balancing: Balancing, request: Request) -> list[str]:
             f"shifted by {balancing.shift:.3g}. The reduced model is not shifted, but was chosen "
             f"for spans of about {1 / balancing.shift:.3g}."
         )
-    goal = request.gramian_tolerance or (
-        balancing.gramian_tolerance
-        if not balancing.rate and request.method == "pbr" and len(balancing.probabilities) > 1
-        else np.inf
-    )
+    # Otherwise the checks of the reference say what the error of the Gramians means.
+    goal = request.gramian_tolerance or (balancing.gramian_tolerance if piecewise else np.inf)
     if balancing.gramian_error > goal:
         notes.append(
             f"The {balancing.method} Gramians reached a relative error of "

@@ -58,7 +58,7 @@ class Side:
     instant: dict[int, Array]  # for each mode, what must be right at the very time of a switch
 
     def summed(self, groups: Sequence[Sequence[int]]) -> list[Array]:
-        """Return for each group the sum of the Gramians of its flows, and of one switch after them."""
+        """Return for each group the sum of its flows' Gramians and those after one switch."""
         held = [(flow.mode, flow.held()) for flow in self.flows]
         held += self.instant.items()
         pooled = [_joined([S for mode, S in held if mode in group], len(group)) for group in groups]
@@ -135,7 +135,7 @@ def sides(yardstick: Yardstick, scales: Scales, impulses: bool) -> tuple[Side, S
             if np.isfinite(mode.A).all() and np.isfinite(mode.B).all()
         ]
     right, left = [], []
-    for number, (position, mode) in enumerate(flows):
+    for position, mode in flows:
         sweep = yardstick.sweeps[position]
         form = _stable_form(mode.A, trials.shift, trials.decay)
         points = sweep.points - trials.shift if trials.band else np.zeros(0)

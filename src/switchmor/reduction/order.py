@@ -18,6 +18,7 @@ from switchmor.reduction.certificate import certified, dissipates
 from switchmor.reduction.checks import FAST, Errors, Yardstick
 from switchmor.reduction.families import Family
 from switchmor.reduction.poles import UNDAMPED, lasting_part, sorted_poles
+from switchmor.reduction.request import Request
 
 # Where the tolerance is out of reach, the model is made no larger than this much error costs.
 SLACK = 1.5
@@ -59,6 +60,18 @@ class Truncator:
     stabilize: bool
     exact_steady_state: bool
 
+    @classmethod
+    def of(cls, yardstick: Yardstick, request: Request) -> "Truncator":
+        """Piecewise balancing stays as the paper has it, stable or not."""
+        piecewise = request.method == "pbr" and len(yardstick.sweeps) > 1
+        return cls(yardstick, request.impulses, not piecewise, request.exact_steady_state)
+
+    def as_requested(self, family: Family, request: Request) -> Candidate:
+        """Truncate one family to the orders or to the tolerance that is asked for."""
+        if request.orders is None:
+            return self.within(family, request.own_tol)
+        return self.at(family, request.orders)
+
     def at(self, family: Family, orders: Sequence[int]) -> Candidate:
         """Return the candidate of these orders, or of the family's own if they are lower."""
         plain = family.realization.truncated(orders)
@@ -69,7 +82,7 @@ class Truncator:
 
     @cached_property
     def needs_proof(self) -> bool:
-        """Whether the reference is switched and dissipates, so that it is stable under any signal."""
+        """Whether the reference is switched and dissipates, and so is stable under any signal."""
         reference = self.yardstick.reference
         return self.stabilize and len(reference.modes) > 1 and dissipates(reference)
 
@@ -89,7 +102,7 @@ class Truncator:
 
         @cache
         def candidate(position: int) -> Candidate:
-            counts = (np.count_nonzero(values > levels[position]) for values in family.values)
+            counts = (int(np.sum(values > levels[position])) for values in family.values)
             return self.at(family, list(map(max, counts, family.least)))
 
         found = _lowest(candidate, len(levels), tol)

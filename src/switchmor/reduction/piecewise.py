@@ -19,13 +19,13 @@ from switchmor.reduction.balancing import balanced_bases
 from switchmor.reduction.piecewise_equations import piecewise_equations
 from switchmor.reduction.trials import Trials
 
-# By default the Gramians reach the first relative error, and the second while their bases are small.
+# By default the Gramians reach the first relative error, and the second while that is cheap.
 NEEDED_TOLERANCE, SPARE_TOLERANCE, SPARE_VECTORS = 1e-6, 1e-11, 250
 
 # No state is made of a singular value this far below the Gramians' estimated error.
 NOISE_SHARE = 1e-5
 
-# The scale rho rests on estimated norms. It is multiplied by these until the equations are solvable.
+# The scale rho rests on estimated norms. It is multiplied by these until a solution exists.
 SAFETY_FACTORS = (1.0, 4.0, 16.0, 256.0, 65536.0)
 
 # Poles on the axis are admitted by a shift of this share of the slowest decay.

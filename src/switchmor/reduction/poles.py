@@ -87,7 +87,7 @@ def _rounding(space: SharedSpace, mode: int, y: Array, z: Array) -> float:
 
 
 def _cleaned(mode: ReducedMode, chain: NullChain, count: int) -> ReducedMode:
-    """Zero what rounding alone has put into the first `count` states, since they would sum it up."""
+    """Zero what rounding alone has put into the first `count` states, which would sum it up."""
     A, B, C = mode.A.copy(), mode.B.copy(), mode.C.copy()
     share = min(chain.error, CONVERGED)
     A[:, :count][abs(A[:, :count]) <= 2 * chain.noise] = 0
@@ -97,7 +97,7 @@ def _cleaned(mode: ReducedMode, chain: NullChain, count: int) -> ReducedMode:
 
 
 def _without_artefacts(view: Forward, chain: Array, shift: float) -> tuple[Array, Array]:
-    """Mirror the poles that fail to decay only in the projection. Return the true such poles too."""
+    """Mirror the poles that fail to decay only in the projection, and return the true ones too."""
     A, rest = view.projected, complement(chain)
     inner = rest.T @ A @ rest if chain.size else A
     least = UNDAMPED if shift else -UNDAMPED  # a shift admits what is undamped

@@ -1,12 +1,13 @@
 """Span the space until the projection on it can stand in for the full model, and check that."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from switchmor.arrays import Array, Progress
+from switchmor.arrays import EPS, Array, Progress
 from switchmor.lyapunov.growth import Visited, grow
 from switchmor.lyapunov.shifts import shifts_for
 from switchmor.lyapunov.space import SharedSpace
@@ -23,6 +24,9 @@ DISCOUNTED_RADIANS = 30.0
 
 # Above this error a space has not begun to converge, and a step that makes it worse means nothing.
 CONVERGING = 1e-2
+
+# Below it, the growth ends after this many steps in a row that are worse than the best.
+IDLE_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -70,34 +74,35 @@ def span(
     progress: Progress,
 ) -> Spanned:
     """Grow the space until its responses have settled and agree with the full model's."""
-    best, missed = None, math.inf
-    idle, steps = 0, _steps(space, statistics, band, shift, goal)
+    missed = math.inf
     while True:
-        step = next(steps, None)
-        if step is not None:
-            error, size = goal.error(step.change), max(step.yardstick.reference.orders)
-            progress(f"{size} basis vectors, error {min(error, 1):.0e}")
-            least = math.inf if best is None else goal.error(best.change)
-            # Rounding ends the progress at some point, and further vectors can then do harm.
-            converging = least <= max(goal.needed, CONVERGING)
-            idle = (
-                idle + 1 if converging and error > least / (2 if least <= goal.needed else 1) else 0
-            )
-            best = best if converging and error > least else step
-            fine = size >= goal.spare_vectors or step.change.usual.max() <= goal.spare
-            if not (idle >= (2 if least <= goal.needed else 3) or (error <= goal.needed and fine)):
-                continue
-        assert best is not None
+        step = _converged(_steps(space, statistics, band, shift, goal), goal, progress)
         progress("checking against the full model")
-        solved, lacking = against_full(space, best.yardstick, best.rotations)
-        found = Spanned(best.yardstick, best.change, solved)
+        solved, lacking = against_full(space, step.yardstick, step.rotations)
         room = max(map(len, space.bases)) < goal.max_vectors
         if not (room and goal.needed < goal.error(solved) < missed / 2):
-            return found
+            return Spanned(step.yardstick, step.change, solved)
+        missed, shift = goal.error(solved), step.yardstick.trials.shift or shift
         for basis, block in zip(space.bases, lacking, strict=True):
             basis.extend(block)
-        best, missed, idle = None, goal.error(solved), 0
-        steps = _steps(space, statistics, band, found.yardstick.trials.shift or shift, goal)
+
+
+def _converged(steps: Iterator[_Step], goal: Goal, progress: Progress) -> _Step:
+    """Take steps until the goal is reached or they no longer help, and return the best.
+
+    Rounding ends the progress at some point, and further vectors can then do harm.
+    """
+    best, idle = next(steps), 0
+    for step in itertools.chain([best], steps):
+        error, least = goal.error(step.change), goal.error(best.change)
+        size = max(step.yardstick.reference.orders)
+        progress(f"{size} basis vectors, error {min(error, 1):.0e}")
+        worse = error > least and least <= max(goal.needed, CONVERGING)
+        best, idle = (best, idle + 1) if worse else (step, 0)
+        ample = size >= goal.spare_vectors or step.change.usual.max() <= goal.spare
+        if idle == IDLE_STEPS or (min(error, least) <= goal.needed and ample):
+            break
+    return best
 
 
 def _steps(
@@ -139,8 +144,8 @@ def _steps(
 
 
 def _discount(trials: Trials) -> float:
-    poles = np.concatenate(
-        [p[:count] for p, count in zip(trials.poles, trials.lasting, strict=True)]
-    )
-    moving = abs(poles[abs(poles) > 1e-6 * abs(poles).max()])
-    return float(moving.min()) / DISCOUNTED_RADIANS if moving.size else trials.decay
+    """Return a shift that is small beside the slowest of the lasting oscillations."""
+    pairs = zip(trials.poles, trials.lasting, strict=True)
+    waves = np.concatenate([poles[:count].imag for poles, count in pairs])
+    waves = waves[waves > EPS**0.5 * waves.max()]  # rounding makes integrators oscillate
+    return float(waves.min()) / DISCOUNTED_RADIANS if waves.size else trials.decay

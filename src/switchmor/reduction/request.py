@@ -20,7 +20,7 @@ DEFAULT_TOL = 1e-4
 REFERENCE_SHARE = 0.1
 
 # With an order, the reference aims at this plain error.
-REFERENCE_ERROR = 1e-5
+REFERENCE_ERROR = 1e-6
 
 # It goes on to this plain error, which leaves room to raise the order later and to estimate small
 # errors, while that is cheap: up to this many vectors, and this many entries in all of them.
@@ -30,8 +30,8 @@ SPARE_ERROR, SPARE_VECTORS, SPARE_ENTRIES = 1e-8, 150, 2_000_000
 # goes beyond the second.
 LEAST_PER_STATE, MOST_PER_STATE = 3, 10
 
-# The dense work grows with the cube of the number of vectors. The limits for a tolerance, and for
-# a low order:
+# The dense work grows with the cube of the number of vectors. These are the limits with a
+# tolerance of either kind, and with a low order alone.
 MAX_VECTORS, MAX_VECTORS_FOR_ORDER = 700, 300
 
 # The most poles that are kept exactly, rather than discounted by a shift.
@@ -101,7 +101,7 @@ class Request:
             needed = min(needed, self.gramian_tolerance)
         order = max(self.orders or [0])
         cheap = min(SPARE_VECTORS, SPARE_ENTRIES // max(states, 1))
-        most = MAX_VECTORS if self.orders is None else MAX_VECTORS_FOR_ORDER
+        most = MAX_VECTORS if self.tol or self.gramian_tolerance else MAX_VECTORS_FOR_ORDER
         return Goal(
             needed=needed,
             relative=self.tol is not None,

@@ -157,7 +157,8 @@ class Runs:
         last = max([self._last, *(max(levels) for levels in digits.values())])
         readout = np.hstack([mode.C, self._derivatives(mode.feedthrough)])
         changes = dict.fromkeys(digits, np.zeros((len(start), len(start))))
-        rows, states, growth, earlier = [], [], [], []
+        rows, states, growth = [], [], []
+        earlier: list[Array] = []
         for level, change in self._doublings(mode, first - 2, last, triangular):
             for duration, levels in digits.items():
                 if level in levels:
@@ -220,12 +221,12 @@ class Runs:
         doublings = max(math.ceil(math.log2(self.unit / period)) + self._last + 1, 2)
         change, order = self._period(cycle, flows), self.model.orders[cycle.modes[0]]
         C = self.model.modes[cycle.modes[0]].C
-        starts, later, growth = [start], [C], [0.0]
+        starts, later, growth = [start], [C], [abs(change[:order, :order]).max(initial=0)]
         for _ in range(doublings):
             starts.append(start + change @ start)
             later.append(C + C @ change[:order, :order])
-            growth.append(abs(change[:order, :order]).max(initial=0))
             change = _chained(change, change)
+            growth.append(abs(change[:order, :order]).max(initial=0))
         bounded = _bounded(np.array(growth))
         ends = 2.0 ** np.arange(doublings + 1)
         shape = (len(ends), start.shape[1])
@@ -283,7 +284,7 @@ def _bounded(growth: Array) -> Array:
     if np.all(growth < MAX_GROWTH):
         return np.ones(len(growth), bool)
     steady = growth[1:] < POLYNOMIAL_GROWTH * np.maximum(growth[:-1], 1)
-    return np.logical_and.accumulate(np.append(True, steady & (growth[1:] < MAX_GROWTH)))
+    return np.logical_and.accumulate(np.append(True, steady) & (growth < MAX_GROWTH))
 
 
 def _chained(later: Array, earlier: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
-from switchmor.arrays import EPS, Array
+from switchmor.arrays import EPS, Array, Sparse
 from switchmor.linalg.scaling import reciprocal
 from switchmor.model.system import SwitchedSystem
 
@@ -35,9 +35,8 @@ class Channels:
         modes, (p, m) = system.modes, system.modes[0].D.shape
         connected = np.ones((p, m + 1), bool)
         if not system.transitions and (n := modes[0].size):
-            links = sp.csr_array(
-                (n + m, n + m)
-            )  # from each state or input, to the states it drives
+            # From each state or input, to the states that it drives.
+            links: Sparse = sp.csr_array((n + m, n + m))
             for mode in modes:
                 pattern = abs(mode.E) + abs(mode.A)
                 equations = maximum_bipartite_matching(pattern, perm_type="row")

@@ -27,6 +27,9 @@ DISCOUNTED_SETTLINGS = 2.0
 # Fast switching is this much faster than the slowest pole, and than the typical switching.
 FASTER_THAN_POLE, FASTER_THAN_TYPICAL = 1000.0, 30.0
 
+# Up to this many poles are set apart from the rest by a gap of this ratio.
+FEW_POLES, GAP = 6, 100.0
+
 # With no dwell time, the modes switch this many times in their slowest time constant.
 SWITCHES_PER_DECAY = 4.0
 
@@ -65,7 +68,7 @@ class Trials:
 
     @property
     def decay(self) -> float:
-        """The slowest rate of decay, with the shift. Where nothing decays, any rate of the model."""
+        """The slowest rate of decay, with the shift, or any rate of a model that has none."""
         poles = np.concatenate([self.decaying(mode) for mode in range(len(self.poles))])
         if poles.size:
             return max(self.shift - float(poles.real.max()), EPS * float(abs(poles).max()))
@@ -90,8 +93,14 @@ class Trials:
 
     @property
     def earliest(self) -> float:
-        """The shortest run that counts."""
-        return min(1 / (self.rate or SETTLINGS * self.decay), self.horizon)
+        """The shortest run that counts: a dwell time, or a share of the slowest time constant.
+
+        A few poles that are far slower than all others must not hide those.
+        """
+        sizes = np.sort(abs(self.decaying(0)))[: FEW_POLES + 1]
+        beyond = sizes[1:][sizes[1:] > GAP * sizes[:-1]]
+        alone = max(SETTLINGS * self.decay, beyond.max(initial=0))
+        return min(1 / (self.rate or alone), self.horizon)
 
     @property
     def horizon(self) -> float:

@@ -1,0 +1,97 @@
+"""The steps from a full model to a reduced one: span a space, balance in it, and check."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from switchmor.arrays import EPS, Progress
+from switchmor.decoupling.system import DecoupledSystem
+from switchmor.lyapunov.space import SharedSpace
+from switchmor.model.reduced import Balancing, ReducedSystem, Reference
+from switchmor.reduction import findings
+from switchmor.reduction.choice import chosen
+from switchmor.reduction.families import Family
+from switchmor.reduction.order import Truncator
+from switchmor.reduction.piecewise import piecewise_balancing
+from switchmor.reduction.reference import Spanned, span
+from switchmor.reduction.request import Request
+from switchmor.reduction.statistics import SwitchingStatistics
+
+
+def reduced(
+    decoupled: DecoupledSystem,
+    statistics: SwitchingStatistics,
+    request: Request,
+    threads: Executor,
+    executor: Executor,
+    progress: Progress,
+) -> tuple[ReducedSystem, list[str]]:
+    """Return the reduced model, and what the user must be warned of.
+
+    The `threads` share the sparse factors, and the `executor` takes the two Gramians.
+    """
+    system, space = decoupled.system, SharedSpace(decoupled, threads)
+    goal = request.goal(sum(space.pencils[group[0]].size for group in space.groups))
+    spanned = span(space, statistics, request.band, request.shift, goal, progress)
+    yardstick, trials = spanned.yardstick, spanned.yardstick.trials
+    reference = _reference(spanned, starts=system.initial_state is not None)
+
+    progress("balancing")
+    piecewise = request.method == "pbr" and len(system.modes) > 1
+    if piecewise:
+        balancing = piecewise_balancing(
+            decoupled, trials, request.impulses, request.gramian_tolerance, executor, progress
+        )
+        family = Family.of(balancing, trials.lasting)
+        candidate = Truncator.of(yardstick, request).as_requested(family, request)
+    else:
+        candidate, scales = chosen(yardstick, request, executor)
+        balancing = Balancing(
+            realization=candidate.family.realization,
+            singular_values=candidate.family.values,
+            input_scales=scales.inputs[:-1],
+            output_scales=scales.outputs,
+            method=request.method,
+            rate=trials.rate,
+            probabilities=statistics.probabilities,
+            shift=trials.shift,
+            gramian_tolerance=goal.needed,
+            gramian_error=max(float(reference.errors.max()), EPS),
+            complete=all(basis.complete for basis in space.bases),
+        )
+
+    notes = findings.of_gramians(balancing, request, piecewise)
+    checks = findings.reference_checks(spanned, candidate)
+    rom = ReducedSystem(
+        orders=candidate.orders,
+        balancing=balancing,
+        reference=reference,
+        mode_names=system.mode_names,
+        input_names=system.input_names,
+        output_names=system.output_names,
+        full_sizes=tuple(mode.size for mode in system.modes),
+        input_scales=system.input_scales.copy(),
+        accuracy=findings.accuracy(yardstick, candidate, checks, request, system.output_names),
+        notes=(*notes, *([] if piecewise else findings.of_poles(system.mode_names, trials))),
+        exact_steady_state=request.exact_steady_state,
+        adjusted=candidate.adjusted,
+    )
+    return rom, notes + findings.of_truncation(rom, candidate, request, trials)
+
+
+def _reference(spanned: Spanned, starts: bool) -> Reference:
+    """Return what is kept of a reference. If it `starts` from a state, that is one more input."""
+    yardstick, trials = spanned.yardstick, spanned.yardstick.trials
+    errors = np.maximum(spanned.change.usual, spanned.solved.usual)
+    inputs = slice(None if starts else -1)
+    return Reference(
+        realization=yardstick.reference,
+        errors=np.minimum(errors, 1 / EPS)[:, inputs],
+        gains=yardstick.gains[:, inputs],
+        connected=yardstick.channels.connected[:, inputs],
+        lasting=trials.lasting,
+        rate=trials.rate,
+        probabilities=trials.statistics.probabilities,
+        cycle=trials.statistics.cycle / [[1], [trials.rate or 1]],
+        shift=trials.shift,
+    )
