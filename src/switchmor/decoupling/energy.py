@@ -30,7 +30,7 @@ from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
 RIGID = 20 * EPS
 
 # Such a stiffness is lifted by the mass, times the first of these shares of its typical ratio to
-# the mass that makes it definite. The first lies well above rounding, and the others serve buckling.
+# the mass that makes it definite. The first lies well above rounding. The others serve buckling.
 LIFTS = (1e-10, 1e-5, 1.0)
 
 # A change of units shows in full between neighbours. A fit that drifts by this much more, in

@@ -57,9 +57,8 @@ def grow(
     model: Realization,
     shifts: Sequence[Sequence[complex]],
     visited: Sequence[tuple[Visited, Visited]],
-    limit: int,
 ) -> bool:
-    """Extend each basis, to `limit` vectors at most, and tell whether any has grown.
+    """Extend each basis, and tell whether any has grown.
 
     `model` is the projection on the space as it is. For each mode there are `shifts`, and what has
     been `visited` in it and in its transpose.
@@ -82,8 +81,8 @@ def grow(
     work = []
     for group in space.groups:
         basis = space.bases[group[0]]
-        budget = min(max(int(GROWTH * len(basis)), LEAST_GROWTH), limit - len(basis))
-        if budget > 0 and not basis.complete:
+        budget = max(int(GROWTH * len(basis)), LEAST_GROWTH)
+        if not basis.complete:
             width = 1 + budget // max(2 * sum(len(shifts[mode]) for mode in group), 8)
             probed = [
                 space.threads.submit(probe, views, pools, mode, width, seed)

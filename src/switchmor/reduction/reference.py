@@ -119,7 +119,7 @@ def _steps(
     earlier = space.projected()
     shifts = [shifts_for(space, mode, np.zeros(0), band, discount) for mode in modes]
     nothing = [Visited(*np.zeros((2, order, 0))) for order in earlier.orders]
-    grow(space, earlier, shifts, [(none, none) for none in nothing], goal.max_vectors)
+    grow(space, earlier, shifts, [(none, none) for none in nothing])
     while True:
         projection = space.projected()
         model, lasting, rotations = settled(space, projection, discount)
@@ -137,7 +137,7 @@ def _steps(
             return
         shifts = [shifts_for(space, q, trials.decaying(q), band, discount) for q in modes]
         visited = list(map(yardstick.visited, modes, rotations))
-        if not grow(space, projection, shifts, visited, goal.max_vectors):
+        if not grow(space, projection, shifts, visited):
             yield exact
             return
         earlier = model

@@ -1,4 +1,4 @@
-"""Change the order of a reduced model, with the reference that it keeps in place of the full one."""
+"""Change the order of a reduced model, with its reference in place of the full one."""
 
 from concurrent.futures import Executor
 from dataclasses import replace

@@ -26,13 +26,13 @@ REFERENCE_ERROR = 1e-6
 # errors, while that is cheap: up to this many vectors, and this many entries in all of them.
 SPARE_ERROR, SPARE_VECTORS, SPARE_ENTRIES = 1e-8, 150, 2_000_000
 
-# It always does so up to the first number of vectors for each state of a given order, and never
-# goes beyond the second.
-LEAST_PER_STATE, MOST_PER_STATE = 3, 10
+# It always does so up to the first number of vectors for each state of a given order, and stops
+# growing beyond the second.
+LEAST_PER_STATE, MOST_PER_STATE = 3, 8
 
 # The dense work grows with the cube of the number of vectors. These are the limits with a
 # tolerance of either kind, and with a low order alone.
-MAX_VECTORS, MAX_VECTORS_FOR_ORDER = 700, 300
+MAX_VECTORS, MAX_VECTORS_FOR_ORDER = 560, 250
 
 # The most poles that are kept exactly, rather than discounted by a shift.
 MAX_LASTING = 48
