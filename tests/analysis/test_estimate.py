@@ -62,7 +62,9 @@ def test_the_ladder_is_judged_by_its_error_and_not_its_singular_values(ladder, m
 @pytest.mark.parametrize("name", list(MODELS) if THOROUGH else ["ladder"])
 def test_estimate_and_bound_against_stored_outputs(name, method):
     model = reference_model(name)
-    top = sm.reduce(model.system, 40, method=method, dwell_time=model.dwell_time)
+    # The Gramians of this model have a high rank, and its default reference stops short.
+    finer = {"gramian_tolerance": 1e-8} if name == "msd-stokes" else {}
+    top = sm.reduce(model.system, 40, method=method, dwell_time=model.dwell_time, **finer)
     for order in range(5, 41, 5) if THOROUGH else [20]:
         rom = sm.reduce(top, order)
         for u, exact in zip(model.inputs, model.outputs, strict=True):

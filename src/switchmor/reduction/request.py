@@ -97,7 +97,7 @@ class Request:
     def goal(self, states: int) -> Goal:
         """Return when a space is large enough, whose bases have this many rows together."""
         needed = REFERENCE_ERROR if self.tol is None else REFERENCE_SHARE * self.tol
-        if self.gramian_tolerance is not None and self.method != "pbr":
+        if self.gramian_tolerance is not None:
             needed = min(needed, self.gramian_tolerance)
         order = max(self.orders or [0])
         cheap = min(SPARE_VECTORS, SPARE_ENTRIES // max(states, 1))

@@ -41,8 +41,8 @@ def simulate(
     x0
         The state of a full model just before the start, by default its `initial_state` or zero.
     tolerance
-        The relative error allowed in each step of a large full model, by default 1e-10.
-        Reduced and small models are advanced exactly.
+        The relative error allowed in a step of a full model, and for the rounding of its run. By
+        default it is 1e-10. A run that misses it clearly gives a warning.
     progress
         Called with a line of text now and then during a long run.
     """
