@@ -5,7 +5,8 @@ import pytest
 import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
-from reference_data import shared
+from ill_conditioned import recorded
+from reference_data import THOROUGH, shared
 
 import switchmor as sm
 
@@ -49,10 +50,8 @@ def test_published_hankel_singular_values(name):
 
 @pytest.mark.parametrize(
     ("file", "published"),
-    [
-        ("rail/rail5177", {1: 0.25446203, 20: 0.00054623}),
-        ("stokes100", {1: 1.303247e-1, 2: 1.224458e-2, 5: 3.8198e-5}),
-    ],
+    [("rail/rail5177", {1: 0.25446203, 20: 0.00054623})]
+    + THOROUGH * [("stokes100", {1: 1.303247e-1, 2: 1.224458e-2, 5: 3.8198e-5})],
 )
 def test_singular_values_of_large_models(file, published):
     (values,) = sm.reduce(
@@ -63,12 +62,8 @@ def test_singular_values_of_large_models(file, published):
 
 @pytest.mark.parametrize(
     ("file", "band", "order"),
-    [
-        ("slicot/MNA_1", (3, 14), 165),
-        ("slicot/peec", (-2, 2.5), 90),
-        ("bips/bips98_606", (-3, 3), 75),
-        (None, (-2, 3), 35),
-    ],
+    [("slicot/peec", (-2, 2.5), 90)]
+    + THOROUGH * [("slicot/MNA_1", (3, 14), 165), ("bips/bips98_606", (-3, 3), 75), (None, (-2, 3), 35)],
 )
 def test_hard_models_match_direct_solves(file, band, order):
     full = sm.load(shared(f"data/{file}.mat")) if file else navier_stokes()
@@ -79,8 +74,10 @@ def test_hard_models_match_direct_solves(file, band, order):
 @pytest.mark.parametrize("block", [[[0]], [[0, 1], [0, 0]], [[0, 3], [-3, 0]], [[0.01]]], ids=str)
 def test_poles_on_or_just_past_the_axis_are_kept_and_reported(block, count):
     full = beside_real_poles(block, count)
-    rom = sm.reduce(full, 20)
-    assert "were shifted by" in rom.notes[0]
+    rom, warned = recorded(sm.reduce, full, 20)
+    assert [text for text in warned if not text.startswith("The order was lowered")] == []
+    assert rom.notes == (f"Poles on or beyond the axis are kept exactly: {len(block)} in 'mode1'.",)
+    assert rom.balancing.shift == 0
     assert peak_error(rom, full) < 1e-6
 
 

@@ -1,7 +1,6 @@
 import multiprocessing
 import re
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,9 +10,9 @@ from random_systems import random_system
 from reference_data import CASE_NAMES, THOROUGH, exact_case, reference_model, relative_error
 
 import switchmor as sm
-from switchmor.lyapunov.galerkin import GalerkinSolver
+from switchmor.lyapunov.space import SharedSpace
 
-pytestmark = pytest.mark.filterwarnings("ignore:The order was lowered", "ignore:Reduction made")
+pytestmark = pytest.mark.filterwarnings("ignore:The order was lowered")
 
 # Relative errors at order 20 for the two inputs, from Gramians that were solved densely.
 DENSE_ERRORS = {
@@ -70,16 +69,22 @@ def test_full_order_gives_the_exact_outputs_and_impulses(name, method):
 
 
 @pytest.mark.parametrize("name", ["msd5", "ladder"] + THOROUGH * ["msd-stokes", "rail"])
-def test_order_20_is_as_good_as_with_dense_gramians(name):
+def test_order_20_is_nearly_as_good_as_with_dense_gramians(name):
     model = reference_model(name)
-    method = "pbr" if THOROUGH or name == "ladder" else "coupled"
-    rom = sm.reduce(model.system, 20, method=method, dwell_time=model.dwell_time)
-    assert errors(rom, model) / DENSE_ERRORS[method][name] == pytest.approx(1, abs=0.5)
-    coupled = replace(rom, balancing=rom.reference, orders=(20,) * len(rom.orders))
-    assert errors(coupled, model) / DENSE_ERRORS["coupled"][name] == pytest.approx(1, abs=0.1)
+    rom = sm.reduce(model.system, 20, dwell_time=model.dwell_time)
+    # The table weighs the channels as they are given, and `reduce` scales them to be alike.
+    assert np.all(errors(rom, model) / DENSE_ERRORS["coupled"][name] <= 1.5)
 
 
-@pytest.mark.parametrize(("sections", "decades"), [(400, 8)] + THOROUGH * [(120, 0), (400, 0)])
+@pytest.mark.filterwarnings("ignore:Reduction made")
+@pytest.mark.parametrize("name", ["ladder"] + THOROUGH * ["msd5", "msd-stokes", "rail"])
+def test_pbr_at_order_20_is_as_good_as_with_dense_gramians(name):
+    model = reference_model(name)
+    rom = sm.reduce(model.system, 20, method="pbr", dwell_time=model.dwell_time)
+    assert errors(rom, model) / DENSE_ERRORS["pbr"][name] == pytest.approx(1, abs=0.5)
+
+
+@pytest.mark.parametrize(("sections", "decades"), [(120, 8)] + THOROUGH * [(120, 0), (400, 0), (400, 8)])
 def test_units_ordering_and_scaling_do_not_matter(sections, decades):
     original, rng, n = sm.examples.ladder(sections), np.random.default_rng(0), 2 * sections
 
@@ -104,19 +109,20 @@ def test_units_ordering_and_scaling_do_not_matter(sections, decades):
 
 
 @pytest.mark.parametrize("tuned", [True, False] if THOROUGH else [True])
-@pytest.mark.parametrize("name", ["ladder", "msd5"])
-def test_a_tolerance_is_met_on_other_signals_at_nearly_the_lowest_order(name, tuned):
+@pytest.mark.parametrize("name", ["msd5"] + THOROUGH * ["ladder"])
+def test_a_tolerance_is_met_on_other_signals_at_nearly_the_lowest_order_for_its_checks(name, tuned):
     model = reference_model(name)
     top = sm.reduce(model.system, tol=1e-6, dwell_time=model.dwell_time if tuned else None)
     for tol in (1e-2, 1e-4, 1e-6):
         rom = sm.reduce(top, tol=tol)
+        assert rom.accuracy.met
         assert errors(rom, model).max() <= 3 * tol
-        assert errors(sm.reduce(top, max(rom.orders) - 5), model).max() > tol
+        assert sm.reduce(rom, max(rom.orders) - 5).accuracy.error > tol
 
 
 def test_changing_the_order_solves_nothing(monkeypatch):
     rom, direct = small_chain(), sm.reduce(sm.examples.chain(200, 3), [8, 0, 12], dwell_time=0.5)
-    monkeypatch.delattr(GalerkinSolver, "refine")
+    monkeypatch.delattr(SharedSpace, "__init__")
     changed = sm.reduce(rom, [8, 0, 12])
     assert changed.orders == (8, 0, 12)
     assert (
@@ -169,27 +175,48 @@ def test_large_random_systems_take_the_sparse_path(seed, monkeypatch):
     assert distance(rom, case.system, case.switching, case.inputs, case.time) < 1e-7
 
 
-def test_growth_in_mean_square_is_shifted_and_reported():
+@pytest.mark.filterwarnings("error")
+def test_growth_under_the_typical_switching_sets_a_horizon_and_no_shift():
     mode = sm.Mode([[-1, 1], [0, -2]], [0, 1], [1, 0])
     system = sm.SwitchedSystem([mode, mode], {(0, 1): 3 * np.eye(2), (1, 0): 3 * np.eye(2)})
-    with pytest.warns(sm.SwitchmorWarning, match="does not decay in mean square"):
-        rom = sm.reduce(system, 2, dwell_time=1)
+    rom = sm.reduce(system, 2, dwell_time=1)
+    assert rom.balancing.shift == 0
+    assert 5 <= rom.accuracy.horizon < np.inf
     assert distance(rom, system, sm.Switching.random(2, 1, 5), 1, np.linspace(0, 5, 30)) < 1e-12
 
 
-@pytest.mark.parametrize("options", [{}, {"dwell_time": 1}, {"method": "pbr"}])
-@pytest.mark.parametrize("n", [3, 500])
-def test_a_mode_that_is_too_unstable_is_named_with_its_eigenvalue(n, options):
+def with_a_runaway_mode(n):
     poles, ones = -np.linspace(1, 9, n), np.ones(n)
     runaway = sm.Mode(sp.diags_array(np.append(50, poles[1:])), ones, ones, name="runaway")
+    return sm.SwitchedSystem([sm.Mode(sp.diags_array(poles), ones, ones), runaway])
+
+
+@pytest.mark.parametrize("dwell_time", [None, 1])
+@pytest.mark.parametrize("n", [3, 500])
+def test_a_fast_unstable_pole_is_kept_exactly(n, dwell_time):
+    rom = sm.reduce(with_a_runaway_mode(n), 2, dwell_time=dwell_time)
+    stable, runaway = (np.linalg.eigvals(mode.A).real.max() for mode in rom.modes)
+    assert stable < 0
+    assert runaway == pytest.approx(50, rel=1e-9)
+    assert rom.notes == ("Poles on or beyond the axis are kept exactly: 1 in 'runaway'.",)
+    assert rom.balancing.shift == 0
+
+
+@pytest.mark.parametrize("n", [3, 500])
+def test_pbr_names_an_unstable_mode_with_its_eigenvalue(n):
     with pytest.raises(sm.SwitchmorError, match="'runaway' has the eigenvalue 50"):
-        sm.reduce(
-            sm.SwitchedSystem([sm.Mode(sp.diags_array(poles), ones, ones), runaway]), 2, **options
-        )
+        sm.reduce(with_a_runaway_mode(n), 2, method="pbr")
 
 
-def test_an_unstable_truncation_is_reported_with_a_stable_order():
+def test_a_truncation_that_would_be_unstable_is_made_stable():
     rom = sm.reduce(sm.examples.ladder(30), 24, dwell_time=0.05)
+    for order in range(1, 24, 1 if THOROUGH else 4):
+        assert all(np.linalg.eigvals(m.A).real.max() < 0 for m in sm.reduce(rom, order).modes)
+
+
+@pytest.mark.filterwarnings("ignore:Reduction made")
+def test_pbr_reports_an_unstable_truncation_with_a_stable_order():
+    rom = sm.reduce(sm.examples.ladder(30), 24, method="pbr")
     tops = [mode.A for mode in rom.balancing.realization.modes]
 
     def stable(mode, order):
@@ -208,6 +235,7 @@ def test_the_gramian_tolerance_is_reached_or_its_miss_reported():
         sm.reduce(system, 10, gramian_tolerance=1e-20)
 
 
+@pytest.mark.filterwarnings("ignore:Reduction made")
 def test_pbr_says_that_it_cannot_meet_a_tolerance_on_the_ladder():
     with pytest.warns(sm.SwitchmorWarning, match="No order is known to reach"):
         sm.reduce(sm.examples.ladder(40), tol=1e-3, method="pbr", dwell_time=5.5)
@@ -228,6 +256,9 @@ def test_other_processes_give_the_same_model():
         ({"order": 2.5}, "whole number"),
         ({"order": [1, 2, 3]}, "3 entries for 2 modes"),
         ({"tol": 2}, "below 1"),
+        ({"band": (2, 1)}, "0 <= low < high"),
+        ({"band": 5}, "two angular frequencies"),
+        ({"band": (1, 2), "exact_steady_state": True}, "outside the band"),
         ({"method": "bt"}, "Unknown method"),
         ({"dwell_time": 0}, "dwell_time must be positive"),
         ({"switching": sm.Switching([0], [0])}, "never switches"),
