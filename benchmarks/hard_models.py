@@ -3,7 +3,8 @@
 python benchmarks/hard_models.py [--data FOLDER] [MODEL ...]
 
 The error is the largest difference between the reduced frequency response and direct sparse solves,
-over all inputs, outputs and frequencies of the band, relative to the peak.
+over all inputs, outputs and frequencies of the band, relative to the peak. The last columns count
+the poles on or beyond the axis that are kept exactly, and give the shift if they were too many.
 """
 
 import warnings
@@ -51,14 +52,16 @@ def row(name, data):
     shift = f"{top.balancing.shift:.2g}" if top.balancing.shift else "none"
     return (
         f"| {name} | {structure.size:,} | {structure.index} | {low:.0e} to {high:.0e} | {order} "
-        f"| {error:.1e}{'' if error <= GOAL else ': **missed**'} | {shift} |"
+        f"| {error:.1e}{'' if error <= GOAL else ': **missed**'} "
+        f"| {top.reference.lasting[0]} | {shift} |"
     )
 
 
 def main():
     names, data = chosen(__doc__, "model", MODELS)
     warnings.simplefilter("ignore", sm.SwitchmorWarning)
-    print("| model | states | index | band | order | error | shift |\n" + "| --- " * 7 + "|")
+    print("| model | states | index | band | order | error | poles kept | shift |")
+    print("| --- " * 8 + "|")
     for name in names:
         print(row(name, data), flush=True)
 

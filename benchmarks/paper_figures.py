@@ -129,7 +129,7 @@ def main():
     parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "docs/figures")
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
-    # Some of the many orders on a curve have an unstable mode. The curve shows what that costs.
+    # With pbr, an order on a curve may have an unstable mode. The curve shows what that costs.
     warnings.filterwarnings("ignore", "Reduction made the stable mode")
 
     def save(figure, name):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import scipy.sparse as sp
+from engineering import oracle
 from scipy.sparse.linalg import splu
 
 import switchmor as sm
-from engineering import oracle
 
 TOL = 1e-3
 

@@ -22,8 +22,7 @@ import switchmor as sm
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-SLOW = {"battery_pack"}
-NAMES = [name for name in models.GENERATORS if THOROUGH or name not in SLOW]
+NAMES = [name for name in models.GENERATORS if THOROUGH or name != "battery_pack"]
 
 # The error is known from samples, which can overstate an oscillation by a factor of sqrt(2), and
 # from the oracle, which is good to 1e-7 of the outputs. A bound may fall short by that much.
@@ -130,7 +129,9 @@ def test_order_and_units_of_states_equations_and_time_do_not_matter(name, size, 
         assert relative_errors(outputs[live], exact[live]).max() <= ALLOWANCE * TOL, scenario.name
 
 
-@pytest.mark.parametrize(("name", "size"), [("heat_sink", 9), ("eddy_currents", 35), ("drivetrain", 12)])
+@pytest.mark.parametrize(
+    ("name", "size"), [("heat_sink", 9), ("eddy_currents", 35), ("drivetrain", 12)]
+)
 def test_units_of_inputs_and_outputs_change_neither_order_nor_error(name, size):
     (case, runs), plain = solved(name, size), reduced(name, size)
     inputs, outputs = np.array([3e-7, 2e4])[: len(plain.input_names)], np.array([[7e5], [1e-6]])
@@ -144,4 +145,6 @@ def test_units_of_inputs_and_outputs_change_neither_order_nor_error(name, size):
     scaled = [f"{text}/{unit}" for text, unit in zip(u, inputs, strict=True)]
     found = sm.simulate(rom, signal, scaled, scenario.grid).outputs / outputs
     expected = sm.simulate(plain, signal, u, scenario.grid).outputs
-    assert relative_errors(found, exact) == pytest.approx(relative_errors(expected, exact), rel=0.01)
+    assert relative_errors(found, exact) == pytest.approx(
+        relative_errors(expected, exact), rel=0.01
+    )

@@ -8,7 +8,9 @@ from switchmor.linalg.accurate import accurate_product
 
 
 def exact_product(matrix, x):
-    rows = (zip(row.data, x[row.indices], strict=True) for row in (matrix[[k]] for k in range(len(x))))
+    rows = (
+        zip(row.data, x[row.indices], strict=True) for row in (matrix[[k]] for k in range(len(x)))
+    )
     return np.array([float(sum(Fraction(a) * Fraction(b) for a, b in row)) for row in rows])
 
 

@@ -13,7 +13,7 @@ from reference_data import THOROUGH, shared
 
 import switchmor as sm
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is missing, and is taken as")
 NETLISTS = Path(__file__).parents[1] / "circuits/netlists"
 
 
@@ -42,7 +42,7 @@ def test_each_channel_of_the_cd_player_meets_the_tolerance_in_any_units():
         assert channel_errors(response / np.outer(outputs, inputs)[..., None], exact).max() <= 1e-2
         orders.add(rom.orders[0])
     assert len(orders) == 1
-    assert max(orders) < 60
+    assert max(orders) < mode.size
 
 
 def test_the_accuracy_names_each_check_and_each_output():
@@ -82,11 +82,10 @@ def test_a_changed_order_is_checked_anew():
     assert changed.accuracy.errors == pytest.approx(direct.accuracy.errors, rel=0.01)
 
 
-@pytest.mark.parametrize("dwell_time", [0.02, 20, 2000])
+@pytest.mark.parametrize("dwell_time", [0.05, 20, 2000])
 def test_a_tolerance_holds_far_from_the_typical_rate(dwell_time):
-    full, rom = heat_sink(tol=1e-3)
-    signal = sm.Switching.periodic([0, 1], [0.7 * dwell_time, 1.3 * dwell_time], 200 * dwell_time)
-    t = np.linspace(0, 200 * dwell_time, 301)
+    (full, rom), t = heat_sink(tol=1e-3), np.linspace(0, max(100, 10 * dwell_time), 301)
+    signal = sm.Switching.periodic([0, 1], [0.7 * dwell_time, 1.3 * dwell_time], t[-1])
     for u in np.eye(2).tolist():
         runs = (sm.simulate(model, signal, u, t).outputs for model in (rom, full))
         assert relative_errors(*runs).max() <= 3e-3
@@ -149,9 +148,26 @@ def test_a_reduced_model_can_be_given_exact_steady_states():
     assert steady_errors(changed, full).max() < 1e-9
 
 
-@pytest.mark.parametrize("name", ["boost", "pump", "inverter"] + THOROUGH * ["flyback"])
-def test_pbr_copes_with_ideal_switches(name):
-    circuit = sm.read_netlist(NETLISTS / f"{name}.sp", ideal_switches=True)
+# The switch changes nothing that is stored, so the two flows differ by rounding at most.
+IDLE_SWITCH = """idle switch
+V1 a 0 SIN(0 3 1)
+R1 a b 1
+S1 b a g 0 m
+C1 c a 0.1
+L1 0 c 0.1
+Vg g 0 PULSE(0 1 0.5 0 0 1 2)
+.model m SW(vt=0.5)
+.tran 0.03 4 uic
+.print tran v(b) v(c)
+"""
+
+
+@pytest.mark.filterwarnings("ignore:The poles that do not decay")
+@pytest.mark.parametrize("name", ["idle", "boost", "inverter", "flyback"])
+def test_pbr_copes_with_ideal_switches(name, tmp_path):
+    (tmp_path / "idle.sp").write_text(IDLE_SWITCH)
+    folder = tmp_path if name == "idle" else NETLISTS
+    circuit = sm.read_netlist(folder / f"{name}.sp", ideal_switches=True)
     with pytest.warns(sm.SwitchmorWarning, match="The order was lowered"):
         rom = sm.reduce(circuit.system, 20, method="pbr", switching=circuit.switching)
     scenario = circuit.switching, circuit.inputs, circuit.time

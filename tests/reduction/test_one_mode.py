@@ -63,7 +63,8 @@ def test_singular_values_of_large_models(file, published):
 @pytest.mark.parametrize(
     ("file", "band", "order"),
     [("slicot/peec", (-2, 2.5), 90)]
-    + THOROUGH * [("slicot/MNA_1", (3, 14), 165), ("bips/bips98_606", (-3, 3), 75), (None, (-2, 3), 35)],
+    + THOROUGH
+    * [("slicot/MNA_1", (3, 14), 165), ("bips/bips98_606", (-3, 3), 75), (None, (-2, 3), 35)],
 )
 def test_hard_models_match_direct_solves(file, band, order):
     full = sm.load(shared(f"data/{file}.mat")) if file else navier_stokes()

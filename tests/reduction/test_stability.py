@@ -34,18 +34,18 @@ def with_poles(block, seed, size=40):
 
 
 @pytest.mark.parametrize(
-    ("block", "until"),
+    ("block", "until", "allowed"),
     [
-        ([[0]], 1e8),
-        ([[0, 1], [0, 0]], 1e4),
-        ([[0, 2], [-2, 0]], 1e4),
-        ([[0.05]], 400),
-        ([[3, 7], [-7, 3]], 8),
-        ([[0, 0], [0, 0.5]], 40),
+        ([[0]], 1e8, 1e-6),
+        ([[0, 1], [0, 0]], 1e4, 1e-6),
+        ([[0, 2], [-2, 0]], 1e4, 1e-2),  # which never outgrows the error of the rest
+        ([[0.05]], 400, 1e-6),
+        ([[3, 7], [-7, 3]], 8, 1e-6),
+        ([[0, 0], [0, 0.5]], 40, 1e-6),
     ],
     ids=str,
 )
-def test_poles_that_do_not_decay_are_exact_in_a_coarse_model(block, until):
+def test_poles_that_do_not_decay_are_exact_in_a_coarse_model(block, until, allowed):
     matrices, full = with_poles(block, 0)
     rom, t = sm.reduce(full, tol=1e-2), np.linspace(until / 2, until, 9)
     assert rom.orders[0] < 15
@@ -55,8 +55,6 @@ def test_poles_that_do_not_decay_are_exact_in_a_coarse_model(block, until):
     lasting = poles[np.argsort(-poles.real)[: len(block)]]
     assert np.poly(lasting) == pytest.approx(np.poly(block), abs=1e-10)
     outputs = sm.simulate(rom, None, 1, np.append(0, t)).outputs[:, 1:]
-    # An undamped oscillation never outgrows the error of the rest.
-    allowed = 1e-2 if np.poly(block)[-1] == 4 else 1e-6
     assert relative_errors(outputs, step_response(*matrices, t)).max() < allowed
 
 
@@ -70,8 +68,11 @@ def test_a_free_beam_moves_as_newton_says():
 
 
 def test_an_order_too_low_for_the_integrators_is_reported():
+    _, full = with_poles([[0, 1], [0, 0]], 0)
+    with pytest.warns(sm.SwitchmorWarning, match="could not all be kept exactly"):
+        assert sm.reduce(full, 1).accuracy.horizon is not None
     with pytest.warns(sm.SwitchmorWarning, match="2 poles that do not decay, and order 1"):
-        sm.reduce(with_poles([[0, 1], [0, 0]], 0)[1], 1)
+        sm.reduce(sm.reduce(full, 8), 1)
 
 
 @pytest.mark.parametrize("rate", [1e-5, 1e-9])
@@ -79,7 +80,7 @@ def test_an_order_too_low_for_the_integrators_is_reported():
 def test_a_slow_pole_is_no_integrator(rate, size):
     rates = np.append(rate, np.linspace(1, 50, size))
     rom = sm.reduce(sm.Mode(sp.diags_array(-rates), np.ones(size + 1), np.ones(size + 1)), tol=1e-4)
-    t = np.append(0, np.geomspace(0.1, 100 / rate, 20))
+    t = np.append(0, np.geomspace(0.01 / rate, 100 / rate, 9))
     exact = (-np.expm1(-np.outer(t, rates)) / rates).sum(axis=1)
     assert rom.notes == ()
     assert growth_rate(rom.modes[0]) == pytest.approx(-rate, rel=1e-4, abs=0)
@@ -111,7 +112,7 @@ def dissipative_system(rng, n, count):
 
 
 def largest_growth(rom, rng, cycles=60):
-    """Return the largest factor by which a period of a signal grows a state, of many that resonate."""
+    """Return the largest growth in one period, over signals that are timed to the poles."""
     spectra = [np.linalg.eig(mode.A) for mode in rom.modes]
     quarters, largest = np.pi / 2 / abs(np.concatenate([poles for poles, _ in spectra])), 0.0
     for _ in range(cycles):

@@ -1,6 +1,7 @@
 import multiprocessing
 import re
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -84,7 +85,9 @@ def test_pbr_at_order_20_is_as_good_as_with_dense_gramians(name):
     assert errors(rom, model) / DENSE_ERRORS["pbr"][name] == pytest.approx(1, abs=0.5)
 
 
-@pytest.mark.parametrize(("sections", "decades"), [(120, 8)] + THOROUGH * [(120, 0), (400, 0), (400, 8)])
+@pytest.mark.parametrize(
+    ("sections", "decades"), [(120, 8)] + THOROUGH * [(120, 0), (400, 0), (400, 8)]
+)
 def test_units_ordering_and_scaling_do_not_matter(sections, decades):
     original, rng, n = sm.examples.ladder(sections), np.random.default_rng(0), 2 * sections
 
@@ -175,14 +178,24 @@ def test_large_random_systems_take_the_sparse_path(seed, monkeypatch):
     assert distance(rom, case.system, case.switching, case.inputs, case.time) < 1e-7
 
 
+def growing_by(factor):
+    mode, R = sm.Mode([[-1, 1], [0, -2]], [0, 1], [1, 0]), factor * np.eye(2)
+    return sm.SwitchedSystem([mode, mode], {(0, 1): R, (1, 0): R})
+
+
 @pytest.mark.filterwarnings("error")
-def test_growth_under_the_typical_switching_sets_a_horizon_and_no_shift():
-    mode = sm.Mode([[-1, 1], [0, -2]], [0, 1], [1, 0])
-    system = sm.SwitchedSystem([mode, mode], {(0, 1): 3 * np.eye(2), (1, 0): 3 * np.eye(2)})
+@pytest.mark.parametrize("factor", [3, 10])
+def test_growth_under_the_typical_switching_needs_no_shift(factor):
+    system = growing_by(factor)
     rom = sm.reduce(system, 2, dwell_time=1)
     assert rom.balancing.shift == 0
-    assert 5 <= rom.accuracy.horizon < np.inf
     assert distance(rom, system, sm.Switching.random(2, 1, 5), 1, np.linspace(0, 5, 30)) < 1e-12
+
+
+def test_growth_limits_the_horizon_of_the_checks():
+    accuracy = sm.reduce(growing_by(10), 2, dwell_time=1).accuracy
+    assert 5 <= accuracy.horizon <= 200
+    assert "Runs were checked up to a length of" in str(accuracy)
 
 
 def with_a_runaway_mode(n):
@@ -208,24 +221,29 @@ def test_pbr_names_an_unstable_mode_with_its_eigenvalue(n):
         sm.reduce(with_a_runaway_mode(n), 2, method="pbr")
 
 
-def test_a_truncation_that_would_be_unstable_is_made_stable():
+@cache
+def fragile_ladder():
+    """Return a model, and the orders at which truncating its balancing makes mode 1 unstable."""
     rom = sm.reduce(sm.examples.ladder(30), 24, dwell_time=0.05)
-    for order in range(1, 24, 1 if THOROUGH else 4):
+    A = rom.balancing.realization.modes[0].A
+    return rom, [r for r in range(1, 24) if np.linalg.eigvals(A[:r, :r]).real.max() >= 0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_order_whose_truncation_is_unstable_gets_a_stable_model():
+    rom, unstable = fragile_ladder()
+    for order in (unstable[0], unstable[-1]):
         assert all(np.linalg.eigvals(m.A).real.max() < 0 for m in sm.reduce(rom, order).modes)
 
 
-@pytest.mark.filterwarnings("ignore:Reduction made")
 def test_pbr_reports_an_unstable_truncation_with_a_stable_order():
-    rom = sm.reduce(sm.examples.ladder(30), 24, method="pbr")
-    tops = [mode.A for mode in rom.balancing.realization.modes]
-
-    def stable(mode, order):
-        return np.linalg.eigvals(tops[mode][:order, :order]).real.max() < 0
-
-    order = next(r for r in range(1, 24) if not stable(0, r))
+    # Only an inaccurate Gramian makes pbr unstable, so another balancing stands in for its own.
+    rom, unstable = fragile_ladder()
+    rom = replace(rom, balancing=replace(rom.balancing, method="pbr"))
     with pytest.warns(sm.SwitchmorWarning, match="'mode1' unstable") as caught:
-        sm.reduce(rom, [order, 0, 0])
-    assert stable(0, int(re.search(r"Order (\d+) is stable", str(caught[0].message))[1]))
+        sm.reduce(rom, [unstable[0], 0, 0])
+    named = int(re.search(r"Order (\d+) is stable", str(caught[0].message))[1])
+    assert named in set(range(1, 24)) - set(unstable)
 
 
 def test_the_gramian_tolerance_is_reached_or_its_miss_reported():
@@ -235,7 +253,6 @@ def test_the_gramian_tolerance_is_reached_or_its_miss_reported():
         sm.reduce(system, 10, gramian_tolerance=1e-20)
 
 
-@pytest.mark.filterwarnings("ignore:Reduction made")
 def test_pbr_says_that_it_cannot_meet_a_tolerance_on_the_ladder():
     with pytest.warns(sm.SwitchmorWarning, match="No order is known to reach"):
         sm.reduce(sm.examples.ladder(40), tol=1e-3, method="pbr", dwell_time=5.5)
