@@ -8,6 +8,7 @@ from switchmor.linalg.sylvester import SchurForm
 from switchmor.lyapunov import equation
 from switchmor.lyapunov.equation import Equation
 from switchmor.lyapunov.galerkin import DivergenceError, GalerkinSolver, UnstableError
+from switchmor.lyapunov.projected import ProjectedEquations, StableForm
 
 
 def flow(n, convection):
@@ -48,19 +49,34 @@ def test_the_error_estimate_covers_the_true_error(convection, tolerance):
     assert len(solver.bases[0]) < 200
 
 
-@pytest.mark.parametrize("rate", [0.5, 5000])
-def test_coupled_equations_equal_the_kronecker_system(rate, monkeypatch):
+def markov_gramians(flows, G, rate):
+    """Solve the equations of two modes that follow one another, as one Kronecker system."""
+    eye = sp.eye_array(flows[0].shape[0] ** 2)
+    own = [sp.kronsum(A, A) - rate * eye for A in flows]
+    whole = sp.block_diag(own) + rate * sp.kron([[0, 1], [1, 0]], eye)
+    return sp.linalg.spsolve(whole.tocsc(), -np.ravel([g @ g.T for g in G]))
+
+
+def test_coupled_equations_equal_the_kronecker_system(monkeypatch):
     monkeypatch.setattr(equation, "DENSE_ORDER", 0)
-    n, flows = 60, [flow(60, 0), 2 * flow(60, 1)]
+    n, rate, flows = 60, 0.5, [flow(60, 0), 2 * flow(60, 1)]
     eye, G = sp.eye_array(n), [np.eye(n, 1), np.zeros((n, 1))]
     equations = [plain(flows[i], G[i], ((1 - i, np.sqrt(rate) * eye),)) for i in (0, 1)]
-    solver = GalerkinSolver(equations, rate / 2, rate * (1 - np.eye(2)))
+    solver = GalerkinSolver(equations, rate / 2)
     solver.refine(1e-8)
-
-    own = [sp.kronsum(A, A) - rate * sp.eye_array(n * n) for A in flows]
-    whole = sp.block_diag(own) + rate * sp.kron([[0, 1], [1, 0]], sp.eye_array(n * n))
-    exact = sp.linalg.spsolve(whole.tocsc(), -np.ravel([g @ g.T for g in G]))
+    exact = markov_gramians(flows, G, rate)
     assert np.linalg.norm(np.ravel(solutions(solver)) - exact) <= 1e-8 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("rate", [0.5, 5000])
+def test_projected_equations_are_solved_under_slow_and_fast_switching(rate):
+    n, flows = 40, [flow(40, 0), 2 * flow(40, 1)]
+    eye, G = np.eye(n), [np.eye(n, 1), np.zeros((n, 1))]
+    forms = [StableForm(A.toarray() - rate / 2 * eye) for A in flows]
+    couplings = [[(1 - i, np.sqrt(rate) * eye)] for i in (0, 1)]
+    equations = ProjectedEquations(forms, couplings, G, rate * (1 - np.eye(2)))
+    found, exact = equations.correction([0 * eye, 0 * eye], 1e-10), markov_gramians(flows, G, rate)
+    assert np.linalg.norm(np.ravel(found) - exact) <= 1e-8 * np.linalg.norm(exact)
 
 
 def test_an_unstable_eigenvalue_is_found_and_can_be_shifted_past():

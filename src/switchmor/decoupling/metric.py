@@ -11,14 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from switchmor.arrays import Array, Sparse
+from switchmor.linalg.definite import is_definite, is_symmetric
 from switchmor.linalg.factorization import SparseLU
 from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
-
-# Relative to the diagonal, the asymmetry and the indefiniteness that count as rounding.
-ENERGY_TOLERANCE = 1e-10
 
 # A change of units shows in full between neighbouring states. A scaling that builds up over more
 # steps than this is symmetrizing a convection instead, and would hide one end of the model.
@@ -47,7 +44,7 @@ def natural_metrics(E: Sparse, A: Sparse) -> tuple[Metric, Metric]:
     ones = np.ones(E.shape[0])
     coupled_E = E.nnz > np.count_nonzero(E.diagonal())
     coupled_A = A.nnz > np.count_nonzero(A.diagonal())
-    if _symmetric(abs(E)) and (coupled_E or (coupled_A and _symmetric(abs(A)))):
+    if is_symmetric(abs(E)) and (coupled_E or (coupled_A and is_symmetric(abs(A)))):
         rows, columns = ones, ones
     else:
         rows, columns = _fitted_scaling(E, A) or (reciprocal(row_maxima(E)), ones)
@@ -55,7 +52,7 @@ def natural_metrics(E: Sparse, A: Sparse) -> tuple[Metric, Metric]:
     if coupled_E:
         factors = rows / columns * np.sign(E.diagonal())
         energy = scaled(E, factors, ones)
-        if np.all(factors[row_maxima(E) > 0] != 0) and _semidefinite(energy):
+        if np.all(factors[row_maxima(E) > 0] != 0) and is_definite(energy):
             T = sp.diags_array(rows / columns * np.where(E.diagonal() < 0, -1, 1), format="csr")
             T_dual = sp.diags_array(reciprocal(T.diagonal()), format="csr")
             inverse_diagonal = reciprocal(energy.diagonal())
@@ -76,24 +73,6 @@ def scaled_metrics(E: Sparse, rows: Array, columns: Array) -> tuple[Metric, Metr
         Metric(E, scaled(E, weights, ones), weights),
         Metric(dual, scaled(dual, dual_weights, ones), dual_weights),
     )
-
-
-def _symmetric(matrix: Sparse) -> bool:
-    size = reciprocal(np.sqrt(row_maxima(matrix) + row_maxima(matrix.T)))
-    return bool(np.all(abs(scaled(matrix - matrix.T, size, size).data) <= ENERGY_TOLERANCE))
-
-
-def _semidefinite(matrix: Sparse) -> bool:
-    """Decide by the signs of the pivots of a symmetric factorization."""
-    if not _symmetric(matrix):
-        return False
-    size = reciprocal(np.sqrt(matrix.diagonal()))
-    lifted = scaled(matrix, size, size) + ENERGY_TOLERANCE * sp.eye_array(len(size))
-    try:
-        factors = splu(lifted.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return False
-    return bool(np.all(factors.U.diagonal() > 0) and np.all(factors.perm_r == factors.perm_c))
 
 
 def _fitted_scaling(E: Sparse, A: Sparse) -> tuple[Array, Array] | None:

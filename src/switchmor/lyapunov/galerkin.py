@@ -44,14 +44,10 @@ class GalerkinSolver:
     The bases do not depend on the shift, so it may be raised after an error, and nothing is lost.
     `error` is an estimate of the relative error in the Frobenius norm, not a bound, and `stalled`
     says that rounding keeps it from falling.
-    For a Markov jump system, ``rates[i, j]`` is the rate in the coupling from j to i. It serves
-    only to speed up fast switching.
     """
 
-    def __init__(
-        self, equations: Sequence[Equation], shift: float = 0.0, rates: Array | None = None
-    ) -> None:
-        self._equations, self._rates, self._averaging = equations, rates, False
+    def __init__(self, equations: Sequence[Equation], shift: float = 0.0) -> None:
+        self._equations = equations
         self._parts: list[Projection] = []
         self.shift, self.error = shift, np.inf
         self._solved_shift, self.stalled = shift, False
@@ -129,7 +125,7 @@ class GalerkinSolver:
             for part in parts
         ]
         sources = [part.basis.tested(part.equation.G) for part in parts]
-        return forms, ProjectedEquations(forms, couplings, sources, self._rates, self._averaging)
+        return forms, ProjectedEquations(forms, couplings, sources)
 
     def _require_spurious(self, position: int, form: StableForm) -> None:
         """Raise if an unstable Ritz value is an eigenvalue, and no artefact of the projection."""
@@ -152,7 +148,6 @@ class GalerkinSolver:
     ) -> float | None:
         """Improve each Y, and return the largest relative change, or None for divergence."""
         steps = equations.correction([part.Y for part in self._parts], tolerance)
-        self._averaging = equations.averaging
         if steps is None:
             return None
         change = 0.0

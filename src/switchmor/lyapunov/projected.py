@@ -45,7 +45,8 @@ class StableForm:
 class ProjectedEquations:
     """Solves by GMRES, with one Gauss-Seidel sweep of Lyapunov solves as the preconditioner.
 
-    `averaging` says whether the averaged system is needed too. A slow solve turns it on.
+    For a Markov jump system, ``rates[i, j]`` is the rate in the coupling from j to i. A slow solve
+    then calls in the averaged system, which keeps fast switching cheap.
     """
 
     def __init__(
@@ -53,10 +54,9 @@ class ProjectedEquations:
         forms: Sequence[StableForm],
         couplings: Sequence[Sequence[tuple[int, Array]]],
         sources: Sequence[Array],
-        rates: Array | None,
-        averaging: bool,
+        rates: Array | None = None,
     ) -> None:
-        self._forms, self._couplings, self.averaging = forms, couplings, averaging
+        self._forms, self._couplings, self._averaging = forms, couplings, False
         self._rates = rates if rates is not None and AveragedSystem.exists(rates) else None
         self._constants = [g @ g.T for g in sources]
         self._Z = Z = [form.schur.vectors for form in forms]
@@ -121,9 +121,9 @@ class ProjectedEquations:
         system = LinearOperator((len(rhs), len(rhs)), operator, dtype=float)
         solve = partial(gmres, system, rhs, rtol=tolerance)
         failed = 1
-        if self._rates is not None and not self.averaging:
+        if self._rates is not None and not self._averaging:
             x, failed = solve(restart=PLAIN_STEPS, maxiter=1)
-            self.averaging = bool(failed)
+            self._averaging = bool(failed)
         if failed:
             x, failed = solve(restart=GMRES_RESTART, maxiter=GMRES_CYCLES)
         X = self._with_coarse_correction(unpacked(x))
@@ -147,7 +147,7 @@ class ProjectedEquations:
 
     def _with_coarse_correction(self, step: list[Array]) -> list[Array]:
         """Add to the step of one sweep what the averaged system makes of the defect it leaves."""
-        if not self.averaging or self._averaged is None:
+        if not self._averaging or self._averaged is None:
             return step
         defects = [
             sum((N @ step[j] @ N.T for j, N in row if j >= i), np.zeros_like(step[i]))

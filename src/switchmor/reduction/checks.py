@@ -23,8 +23,8 @@ STEADY_STATE, FREQUENCY_RESPONSE, RESONANCES = "steady state", "frequency respon
 HOLDS, TYPICAL, FAST, IMPULSES = "holding a mode", "typical switching", "fast switching", "impulses"
 
 # The shares of a response's size in one trial below which an error is no longer relative to the
-# response itself: in general, and between the resonances of a frequency response.
-FLOOR, SLOPE_FLOOR = 0.01, 0.3
+# response itself: in a run, on a resonance or within a band, and between resonances.
+RUN_FLOOR, PEAK_FLOOR, SLOPE_FLOOR = 0.03, 0.01, 0.3
 
 # A response is still arriving while it is below this share of what it is this many doublings of the
 # time later. That of an integrator never is.
@@ -189,7 +189,7 @@ class Yardstick:
         tables = []
         for sweep in self.sweeps:
             heights, steady = abs(sweep.response), sweep.points == 0
-            floors = np.where(sweep.peaks | bool(self.trials.band), FLOOR, SLOPE_FLOOR)
+            floors = np.where(sweep.peaks | bool(self.trials.band), PEAK_FLOOR, SLOPE_FLOOR)
             tables.append(self._divisors(heights, sweep.size, self._in_sweeps, floors))
             if steady.any():
                 (gain,), largest = heights[steady], self._settled if self.courses else self._sizes
@@ -258,7 +258,7 @@ class Yardstick:
             errors = self._root_means(exact, course.samples - exact.samples)
             later = np.minimum(np.arange(len(levels)) + ARRIVAL_DOUBLINGS, len(levels) - 1)
             arrived = np.maximum(levels, ARRIVAL * np.minimum(levels[later], size))
-            yield name, errors, self._divisors(arrived, size, self._in_runs, FLOOR)
+            yield name, errors, self._divisors(arrived, size, self._in_runs, RUN_FLOOR)
             if impulses and name == TYPICAL and exact.impulses.size:
                 errors = self._root_means(exact, course.impulses - exact.impulses)
                 levels = self._root_means(exact, exact.impulses)

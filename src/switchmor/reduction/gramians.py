@@ -98,7 +98,6 @@ class Side:
             ],
             [np.hstack([self.flows[q].sources, self._kicks(q)]) for q in modes],
             self.rates.T,
-            averaging=False,
         )
         gramians = [0 * eye for eye in eyes]
         for _ in range(CORRECTIONS):
