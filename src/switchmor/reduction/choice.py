@@ -21,7 +21,7 @@ from switchmor.reduction.scaling import Scales
 WORTH_THE_RISK = 2.0
 
 # A plain error above this spoils a model, however good it is under the typical switching.
-FAR_OFF = 0.05
+FAR_OFF = 0.1
 
 # Errors below this do not tell candidates apart.
 ROUNDING = 1e-11
@@ -79,5 +79,6 @@ def _cost(candidate: Candidate, risky: bool) -> tuple[float, ...]:
     """Go by the typical switching, unless the model grows or is far off in another check."""
     plain = {name: float(errors.max()) for name, errors in candidate.errors.plain.items()}
     penalty, worst = WORTH_THE_RISK if risky else 1.0, float(candidate.errors.usual.max())
+    typical = max(plain.get(TYPICAL, worst), ROUNDING)
     grows = risky and max(plain.get(FAST, 0), worst) > RUNAWAY
-    return grows, max(penalty * worst, FAR_OFF), penalty * max(plain.get(TYPICAL, worst), ROUNDING)
+    return grows, penalty * worst * (worst > FAR_OFF), penalty * typical
