@@ -162,13 +162,12 @@ Vg g 0 PULSE(0 1 0.5 0 0 1 2)
 """
 
 
-@pytest.mark.filterwarnings("ignore:The poles that do not decay")
 @pytest.mark.parametrize("name", ["idle", "boost", "inverter", "flyback"])
 def test_pbr_copes_with_ideal_switches(name, tmp_path):
     (tmp_path / "idle.sp").write_text(IDLE_SWITCH)
     folder = tmp_path if name == "idle" else NETLISTS
     circuit = sm.read_netlist(folder / f"{name}.sp", ideal_switches=True)
-    with pytest.warns(sm.SwitchmorWarning, match="The order was lowered"):
+    with pytest.warns(sm.SwitchmorWarning, match="The order was lowered|Gramians were shifted"):
         rom = sm.reduce(circuit.system, 20, method="pbr", switching=circuit.switching)
     scenario = circuit.switching, circuit.inputs, circuit.time
     runs = (sm.simulate(model, *scenario).outputs for model in (rom, circuit.system))
