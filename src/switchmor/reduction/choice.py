@@ -10,15 +10,16 @@ from itertools import chain, islice
 
 import numpy as np
 
-from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL, Yardstick
+from switchmor.reduction.checks import RUNAWAY, TYPICAL, Yardstick
 from switchmor.reduction.families import own_families, shared_families
 from switchmor.reduction.gramians import Side, sides
 from switchmor.reduction.order import Candidate, Truncator
 from switchmor.reduction.request import Request
 from switchmor.reduction.scaling import Scales
 
-# At a given order, the proof of stability is given up for a model this much more accurate.
-WORTH_THE_RISK = 2.0
+# At a given order, the proof of stability is given up only for a model that is this many times more
+# accurate, and only if none with a proof is within this plain error under the typical switching.
+WORTH_THE_RISK, GOOD_ENOUGH = 2.0, 5e-3
 
 # A plain error above this spoils a model, however good it is under the typical switching.
 FAR_OFF = 0.1
@@ -49,7 +50,7 @@ def _within_tolerance(
     found = []
     for family in shared_families(truncator.yardstick, both, executor):
         candidate = truncator.proved(truncator.within(family, tol))
-        if candidate is not None:
+        if not candidate.unproved:
             found.append(candidate)
             if not (
                 family.orthogonal or candidate.shortfall(tol) or truncator.yardstick.trials.band
@@ -68,17 +69,18 @@ def _of_orders(
         islice(own_families(yardstick, both, executor), count),
         islice(shared_families(yardstick, both, executor), count),
     )
-    ranked = []
-    for candidate in (truncator.at(family, orders) for family in offered):
-        proved = truncator.proved(candidate)
-        ranked.append((_cost(candidate, risky=proved is None), proved or candidate))
-    return min(ranked, key=lambda pair: pair[0])[1]
+    candidates = (truncator.proved(truncator.at(family, orders)) for family in offered)
+    return min(candidates, key=_cost)
 
 
-def _cost(candidate: Candidate, risky: bool) -> tuple[float, ...]:
+def _cost(candidate: Candidate) -> tuple[float, ...]:
     """Go by the typical switching, unless the model grows or is far off in another check."""
     plain = {name: float(errors.max()) for name, errors in candidate.errors.plain.items()}
-    penalty, worst = WORTH_THE_RISK if risky else 1.0, float(candidate.errors.usual.max())
-    typical = max(plain.get(TYPICAL, worst), ROUNDING)
-    grows = risky and max(plain.get(FAST, 0), worst) > RUNAWAY
-    return grows, penalty * worst * (worst > FAR_OFF), penalty * typical
+    penalty, least = (WORTH_THE_RISK, GOOD_ENOUGH) if candidate.unproved else (1.0, ROUNDING)
+    worst = float(candidate.errors.usual.max())
+    grows = candidate.unproved and max(plain.values()) > RUNAWAY
+    return (
+        grows,
+        penalty * worst * (worst > FAR_OFF),
+        max(penalty * plain.get(TYPICAL, worst), least),
+    )

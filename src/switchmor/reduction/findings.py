@@ -16,6 +16,12 @@ from switchmor.reduction.trials import Trials
 
 SMALLER_SPACE = "a smaller reference"
 
+UNPROVED = (
+    "At this order, a model that is stable under every signal would be far less accurate. This one "
+    "may grow if it is switched much faster than is typical. Give a tol, or a higher order, for the "
+    "guarantee."
+)
+
 # The relative error that rounding may put on the slowest pole without a warning.
 POLE_ACCURACY = 1e-3
 
@@ -47,7 +53,8 @@ def accuracy(
     jumps = (candidate.adjusted or candidate.family.realization.truncated(candidate.orders)).jumps
     lossy = not all(jump.keeps_state for jump in jumps.values())
     shortest = 1 / yardstick.trials.fast_rate if lossy else None
-    if _runs_away(candidate, FAST) or (lossy and FAST not in candidate.errors.plain):
+    unchecked = lossy and FAST not in candidate.errors.plain
+    if unchecked or candidate.unproved or _runs_away(candidate, FAST):
         shortest = 1 / yardstick.trials.rate
     return Accuracy(
         checks=(*own, *inherited),
@@ -87,6 +94,12 @@ def of_poles(mode_names: Sequence[str], trials: Trials) -> list[str]:
         if count
     ]
     return [f"Poles on or beyond the axis are kept exactly: {', '.join(counts)}."] if counts else []
+
+
+def with_proof(notes: Sequence[str], candidate: Candidate) -> tuple[str, ...]:
+    """Return the notes of a model, with or without the one on a missing proof of stability."""
+    others = tuple(note for note in notes if note != UNPROVED)
+    return (*others, UNPROVED) if candidate.unproved else others
 
 
 def of_truncation(

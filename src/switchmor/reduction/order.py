@@ -39,6 +39,7 @@ class Candidate:
     orders: tuple[int, ...]
     adjusted: Realization | None  # if it is not the plain truncation
     errors: Errors
+    unproved: bool = False  # whether it may grow under some signal, though the reference cannot
 
     @property
     def slower(self) -> "Candidate":
@@ -86,14 +87,14 @@ class Truncator:
         reference = self.yardstick.reference
         return self.stabilize and len(reference.modes) > 1 and dissipates(reference)
 
-    def proved(self, candidate: Candidate) -> Candidate | None:
-        """Return a candidate in states that prove it stable if that is needed, or else None."""
+    def proved(self, candidate: Candidate) -> Candidate:
+        """Return a candidate in states that prove it stable if that is needed, or else mark it."""
         if not self.needs_proof or candidate.family.orthogonal:
             return candidate
         model = candidate.adjusted or candidate.family.realization.truncated(candidate.orders)
         proof = certified(model)
         if proof is None:
-            return None
+            return replace(candidate, unproved=True)
         return candidate if proof is model else replace(candidate, adjusted=proof)
 
     def within(self, family: Family, tol: float) -> Candidate:

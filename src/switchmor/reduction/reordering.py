@@ -7,7 +7,6 @@ import numpy as np
 
 from switchmor.model.reduced import ReducedSystem, Reference
 from switchmor.reduction import findings
-from switchmor.reduction.certificate import dissipates
 from switchmor.reduction.checks import Yardstick
 from switchmor.reduction.choice import chosen
 from switchmor.reduction.families import Family
@@ -24,7 +23,7 @@ def reordered(
     """Return the changed model, and what the user must be warned of.
 
     The stored balancing is truncated anew. But the one that was best at some order need not pass
-    all checks at any, nor keep its proof of stability, and the reference is then balanced again.
+    all checks at any, nor have a proof of stability, and the reference is then balanced again.
     """
     exact = request.exact_steady_state or rom.exact_steady_state
     request = replace(request, method=rom.method, band=rom.accuracy.band, exact_steady_state=exact)
@@ -32,8 +31,8 @@ def reordered(
     truncator, candidate = Truncator.of(yardstick, request), None
     if request.orders is not None or not truncator.stabilize:
         cut = truncator.as_requested(Family.of(balancing, yardstick.trials.lasting), request)
-        candidate = truncator.proved(cut) or (None if dissipates(rom.realization) else cut)
-    if candidate is None:
+        candidate = truncator.proved(cut)
+    if candidate is None or candidate.unproved:
         candidate, scales = chosen(yardstick, request, executor)
         balancing = replace(
             balancing,
@@ -48,6 +47,7 @@ def reordered(
         orders=candidate.orders,
         balancing=balancing,
         accuracy=findings.accuracy(yardstick, candidate, checks, request, rom.output_names),
+        notes=findings.with_proof(rom.notes, candidate),
         exact_steady_state=exact,
         adjusted=candidate.adjusted,
     )

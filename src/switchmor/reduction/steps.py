@@ -61,6 +61,7 @@ def reduced(
         )
 
     notes = findings.of_gramians(balancing, request, piecewise)
+    remarks = [] if piecewise else findings.of_poles(system.mode_names, trials)
     checks = findings.reference_checks(spanned, candidate)
     rom = ReducedSystem(
         orders=candidate.orders,
@@ -72,7 +73,7 @@ def reduced(
         full_sizes=tuple(mode.size for mode in system.modes),
         input_scales=system.input_scales.copy(),
         accuracy=findings.accuracy(yardstick, candidate, checks, request, system.output_names),
-        notes=(*notes, *([] if piecewise else findings.of_poles(system.mode_names, trials))),
+        notes=findings.with_proof(notes + remarks, candidate),
         exact_steady_state=request.exact_steady_state,
         adjusted=candidate.adjusted,
     )
