@@ -8,6 +8,7 @@ from switchmor.arrays import EPS, Array
 from switchmor.model.accuracy import FULL_MODEL, REFERENCE, Accuracy, Check
 from switchmor.model.reduced import Balancing, ReducedSystem
 from switchmor.reduction.checks import FAST, RUNAWAY, TYPICAL, Yardstick
+from switchmor.reduction.choice import FAR_OFF
 from switchmor.reduction.order import Candidate
 from switchmor.reduction.poles import UNDAMPED, sorted_poles
 from switchmor.reduction.reference import Spanned
@@ -18,7 +19,7 @@ SMALLER_SPACE = "a smaller reference"
 
 UNPROVED = (
     "At this order, a model that is stable under every signal would be far less accurate. This one "
-    "may grow if it is switched much faster than is typical. Give a tol, or a higher order, for the "
+    "may grow if it is switched much faster than is typical. A tol or a higher order gives the "
     "guarantee."
 )
 
@@ -54,7 +55,7 @@ def accuracy(
     lossy = not all(jump.keeps_state for jump in jumps.values())
     shortest = 1 / yardstick.trials.fast_rate if lossy else None
     unchecked = lossy and FAST not in candidate.errors.plain
-    if unchecked or candidate.unproved or _runs_away(candidate, FAST):
+    if unchecked or candidate.unproved or _exceeds(candidate, FAST, FAR_OFF):
         shortest = 1 / yardstick.trials.rate
     return Accuracy(
         checks=(*own, *inherited),
@@ -127,7 +128,7 @@ def of_truncation(
         elif rom.method == "pbr" and not trials.lasting[position] and not trials.shift:
             notes += _instability(name, rom.balancing.realization.modes[position].A, mode.order)
         notes += _stiffness(name, sorted_poles(mode.A)[trials.lasting[position] :], trials.shift)
-    if not notes and _runs_away(candidate, TYPICAL):
+    if not notes and _exceeds(candidate, TYPICAL, RUNAWAY):
         notes.append(
             "Under the typical switching the reduced model grows far beyond the full one. Raise "
             "the order, or give a tol in its place."
@@ -135,8 +136,8 @@ def of_truncation(
     return notes
 
 
-def _runs_away(candidate: Candidate, check: str) -> bool:
-    return check in candidate.errors.plain and candidate.errors.plain[check].max() > RUNAWAY
+def _exceeds(candidate: Candidate, check: str, limit: float) -> bool:
+    return check in candidate.errors.plain and candidate.errors.plain[check].max() > limit
 
 
 def _check(name: str, against: str, errors: Array) -> Check:
