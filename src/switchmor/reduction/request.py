@@ -107,7 +107,7 @@ class Request:
             relative=self.tol is not None,
             spare=SPARE_ERROR,
             spare_vectors=max(cheap, LEAST_PER_STATE * order),
-            max_vectors=max(most, MOST_PER_STATE * order),
+            max_vectors=max(most, min(MOST_PER_STATE * order, MAX_VECTORS + order)),
             max_lasting=MAX_LASTING if self.orders is None else max(self.orders),
         )
 
