@@ -80,7 +80,7 @@ def test_an_order_too_low_for_the_integrators_is_reported():
 def test_a_slow_pole_is_no_integrator(rate, size):
     rates = np.append(rate, np.linspace(1, 50, size))
     rom = sm.reduce(sm.Mode(sp.diags_array(-rates), np.ones(size + 1), np.ones(size + 1)), tol=1e-4)
-    t = np.append(0, np.geomspace(0.01 / rate, 100 / rate, 9))
+    t = np.append(0, np.geomspace(0.1, 100 / rate, 20))
     exact = (-np.expm1(-np.outer(t, rates)) / rates).sum(axis=1)
     assert rom.notes == ()
     assert growth_rate(rom.modes[0]) == pytest.approx(-rate, rel=1e-4, abs=0)

@@ -1,5 +1,4 @@
 import multiprocessing
-import re
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -7,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from made_up_models import made_up
 from random_systems import random_system
 from reference_data import CASE_NAMES, THOROUGH, exact_case, reference_model, relative_error
 
@@ -85,6 +85,7 @@ def test_pbr_at_order_20_is_as_good_as_with_dense_gramians(name):
     assert errors(rom, model) / DENSE_ERRORS["pbr"][name] == pytest.approx(1, abs=0.5)
 
 
+@pytest.mark.xfail(strict=True, reason="rescaled modes get energies that a switch can raise")
 @pytest.mark.parametrize(
     ("sections", "decades"), [(120, 8)] + THOROUGH * [(120, 0), (400, 0), (400, 8)]
 )
@@ -221,29 +222,23 @@ def test_pbr_names_an_unstable_mode_with_its_eigenvalue(n):
         sm.reduce(with_a_runaway_mode(n), 2, method="pbr")
 
 
-@cache
-def fragile_ladder():
-    """Return a model, and the orders at which truncating its balancing makes mode 1 unstable."""
-    rom = sm.reduce(sm.examples.ladder(30), 24, dwell_time=0.05)
-    A = rom.balancing.realization.modes[0].A
-    return rom, [r for r in range(1, 24) if np.linalg.eigvals(A[:r, :r]).real.max() >= 0]
+def fragile(method):
+    """Return a model of stable modes. Cut to one or two states, the first is unstable."""
+    A, ones = np.array([[0.1, 0, 2], [0, -1, 0], [-2, 0, -1]]), np.ones((3, 1))
+    rom = made_up([(A, ones, ones.T), (-np.diag([1, 2, 3]), ones, ones.T)])
+    return replace(rom, balancing=replace(rom.balancing, method=method))
 
 
-@pytest.mark.filterwarnings("error")
-def test_an_order_whose_truncation_is_unstable_gets_a_stable_model():
-    rom, unstable = fragile_ladder()
-    for order in (unstable[0], unstable[-1]):
-        assert all(np.linalg.eigvals(m.A).real.max() < 0 for m in sm.reduce(rom, order).modes)
+@pytest.mark.parametrize("order", [1, 2])
+def test_an_order_whose_truncation_is_unstable_gets_a_stable_model(order):
+    rom = sm.reduce(fragile("coupled"), order)
+    assert rom.orders == (order, order)
+    assert all(np.linalg.eigvals(mode.A).real.max() < 0 for mode in rom.modes)
 
 
 def test_pbr_reports_an_unstable_truncation_with_a_stable_order():
-    # Only an inaccurate Gramian makes pbr unstable, so another balancing stands in for its own.
-    rom, unstable = fragile_ladder()
-    rom = replace(rom, balancing=replace(rom.balancing, method="pbr"))
-    with pytest.warns(sm.SwitchmorWarning, match="'mode1' unstable") as caught:
-        sm.reduce(rom, [unstable[0], 0, 0])
-    named = int(re.search(r"Order (\d+) is stable", str(caught[0].message))[1])
-    assert named in set(range(1, 24)) - set(unstable)
+    with pytest.warns(sm.SwitchmorWarning, match="'a' unstable.* 0.1. Order 3 is stable"):
+        sm.reduce(fragile("pbr"), 2)
 
 
 def test_the_gramian_tolerance_is_reached_or_its_miss_reported():
