@@ -85,7 +85,6 @@ def test_pbr_at_order_20_is_as_good_as_with_dense_gramians(name):
     assert errors(rom, model) / DENSE_ERRORS["pbr"][name] == pytest.approx(1, abs=0.5)
 
 
-@pytest.mark.xfail(strict=True, reason="rescaled modes get energies that a switch can raise")
 @pytest.mark.parametrize(
     ("sections", "decades"), [(120, 8)] + THOROUGH * [(120, 0), (400, 0), (400, 8)]
 )

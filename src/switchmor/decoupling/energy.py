@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import (
 from switchmor.arrays import EPS, Array, Sparse
 from switchmor.decoupling.metric import Metric, natural_metrics
 from switchmor.decoupling.pencil import Pencil
-from switchmor.linalg.definite import is_definite, is_symmetric
+from switchmor.linalg.definite import ROUNDING, is_definite, is_symmetric
 from switchmor.linalg.factorization import SingularMatrixError, SparseLU
 from switchmor.linalg.leveling import leveling
 from switchmor.linalg.scaling import reciprocal, row_maxima, scaled
@@ -83,7 +83,32 @@ def energies(pencils: Sequence[Pencil]) -> list[Energy]:
             tests = _tests(E, [p.A for p in alike])
             metrics = {id(T): Energy.of(E, T) for T in tests}
             found |= {p: metrics[id(T)] for p, T in zip(alike, tests, strict=True)}
+    leader = found[max(found, key=lambda pencil: pencil.dynamic_order)]
+    found = {pencil: _adopted(leader, pencil) or energy for pencil, energy in found.items()}
     return [found[pencil] for pencil in pencils]
+
+
+def _adopted(leader: Energy, pencil: Pencil) -> Energy | None:
+    """Return the leader's diagonal energy for a pencil with another E, if it dissipates in that."""
+    E = pencil.E
+    if E.shape != leader.E.shape or _equal(E, leader.E):
+        return None
+    common, own = sp.csr_array(leader.T.T @ leader.E), sp.csr_array(E.T @ E)
+    if any(matrix.nnz > np.count_nonzero(matrix.diagonal()) for matrix in (common, own)):
+        return None
+    T = scaled(E, np.ones(E.shape[0]), common.diagonal() * reciprocal(own.diagonal()))
+    suits = np.all(common.diagonal()[own.diagonal() > 0] > 0) and _dissipates(T, E, pencil.A)
+    return Energy.of(E, T) if suits else None
+
+
+def _dissipates(T: Sparse, E: Sparse, A: Sparse) -> bool:
+    """Tell whether the stored states, as far as they drive one another, lose energy."""
+    stored = np.flatnonzero(row_maxima(T.T))
+    units = reciprocal(np.sqrt(sp.csr_array(T.T @ E).diagonal()))
+    flow = scaled(T.T @ A, units, units)[stored][:, stored]
+    allowance = sp.diags_array(ROUNDING * abs(flow).sum(axis=1))  # for skew parts that cancel
+    losses = sp.csr_array(allowance - flow - flow.T)
+    return is_definite(losses)
 
 
 def _tests(E: Sparse, flows: Sequence[Sparse]) -> list[Sparse]:
@@ -133,10 +158,10 @@ def _as_written(E: Sparse, flows: Sequence[Sparse]) -> Sparse | None:
     signed, stored = [scaled(A, signs, ones) for A in flows], np.flatnonzero(row_maxima(E))
     if all(is_symmetric(abs(A)) for A in signed):
         return None  # the fitted scaling finds this too, and needs no test
-    losses = [sp.csr_array(-A - A.T)[stored][:, stored] for A in signed]
+    T = sp.diags_array(signs * (row_maxima(E) > 0), format="csr")
     linked = all(A[stored][:, stored].nnz > 1.5 * len(stored) for A in signed)
-    if linked and is_definite(scaled(E, signs, ones)) and all(map(is_definite, losses)):
-        return sp.diags_array(signs * (row_maxima(E) > 0), format="csr")
+    if linked and is_definite(scaled(E, signs, ones)) and all(_dissipates(T, E, A) for A in flows):
+        return T
     return None
 
 

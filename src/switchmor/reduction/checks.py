@@ -43,6 +43,9 @@ EXCUSED = 0.01
 # A plain error above this comes only from growth.
 RUNAWAY = 10.0
 
+# A run has not settled if its last doubling raises a response by this factor.
+STILL_GROWING = 1.5
+
 # Where something does not decay, the size of a response is that within this many time constants.
 USUAL_SETTLINGS = 5.0
 
@@ -131,10 +134,14 @@ class Yardstick:
     @property
     def horizon(self) -> float | None:
         """The length of the typical run if it did not settle, or of any if there is a shift."""
-        typical = [course for name, course in self.courses if name == TYPICAL]
-        if typical and not typical[0].bounded.all():
-            return float(typical[0].ends[typical[0].bounded].max(initial=self.trials.earliest))
-        unsettled = self.trials.shift or (typical and any(self.trials.lasting))
+        unsettled = bool(self.trials.shift or (self.trials.rate and any(self.trials.lasting)))
+        for (name, course), levels in zip(self.courses, self._levels, strict=True):
+            if name == TYPICAL and not course.bounded.all():
+                return float(course.ends[course.bounded].max(initial=self.trials.earliest))
+            if name == TYPICAL and len(levels) > 1:
+                unsettled |= bool(
+                    np.any(levels[-1] > STILL_GROWING * np.maximum(levels[-2], self._excuses))
+                )
         return self.trials.horizon if unsettled else None
 
     @cached_property
