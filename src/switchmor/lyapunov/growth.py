@@ -24,6 +24,9 @@ from switchmor.model.realization import Realization
 # work of all steps is then not twice that of the last.
 GROWTH, LEAST_GROWTH = 0.4, 12
 
+# It also grows by this many for each input and each output at least.
+PER_CHANNEL = 3
+
 # In one round, errors are taken down to this share of the largest.
 ROUND_SHARE = 0.03
 
@@ -78,10 +81,10 @@ def grow(
     ) -> list[_Errors]:
         return _probes(views[mode], shifts[mode], _starts(views, pools, mode, width, random))
 
-    work = []
+    work, channels = [], sum(model.modes[0].feedthrough.shape[1:])
     for group in space.groups:
         basis = space.bases[group[0]]
-        budget = max(int(GROWTH * len(basis)), LEAST_GROWTH)
+        budget = max(int(GROWTH * len(basis)), LEAST_GROWTH, PER_CHANNEL * channels)
         if not basis.complete:
             width = 1 + budget // max(2 * sum(len(shifts[mode]) for mode in group), 8)
             probed = [

@@ -92,8 +92,11 @@ class SharedSpace:
         return self._anchor * ratio ** np.round(np.log(rates / self._anchor) / np.log(ratio))
 
     def projected(self) -> Realization:
-        """Return the projected model. This also restores the orthonormality of the bases."""
-        for leader in (group[0] for group in self.groups):
+        """Return the projected model.
+
+        Where products cancel, this first makes the bases orthonormal to all digits.
+        """
+        for leader in (group[0] for group in self.groups if self.product is accurate_product):
             mass, basis = self._mass(leader), self.bases[leader]
             factor = np.linalg.cholesky((mass + mass.T) / 2)
             basis.transform(scipy.linalg.solve_triangular(factor, np.eye(len(mass)), lower=True).T)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -33,20 +34,23 @@ IDLE_STEPS = 3
 class Goal:
     """When a space is large enough.
 
-    It must reach the `needed` error, and goes on to the `spare` one while it has few vectors. With
-    `relative`, the first is that of a tolerance. Otherwise both are plain errors.
+    It must reach the `needed` error, and goes on to the `spare` one while it has few vectors.
     """
 
     needed: float
-    relative: bool
+    measure: Literal["relative", "plain", "overall"]
     spare: float
     spare_vectors: int
     max_vectors: int
     max_lasting: int
 
-    def error(self, errors: Errors) -> float:
-        """Return the error that is to be below `needed`."""
-        return errors.without(FAST).worst if self.relative else float(errors.usual.max())
+    def error(self, errors: Errors, yardstick: Yardstick) -> float:
+        """Return the error as a tolerance has it, as a plain one, or beside the largest response."""
+        if self.measure == "relative":
+            return errors.without(FAST).worst
+        largest = yardstick.gains.max()
+        shares = yardstick.gains / largest if self.measure == "overall" and largest else 1.0
+        return float(np.max(np.minimum(errors.usual, 1 / EPS) * shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +84,10 @@ def span(
         progress("checking against the full model")
         solved, lacking = against_full(space, step.yardstick, step.rotations)
         room = max(map(len, space.bases)) < goal.max_vectors
-        if not (room and goal.needed < goal.error(solved) < missed / 2):
+        miss = goal.error(solved, step.yardstick)
+        if not (room and goal.needed < miss < missed / 2):
             return Spanned(step.yardstick, step.change, solved)
-        missed, shift = goal.error(solved), step.yardstick.trials.shift or shift
+        missed, shift = miss, step.yardstick.trials.shift or shift
         for basis, block in zip(space.bases, lacking, strict=True):
             basis.extend(block)
 
@@ -94,7 +99,7 @@ def _converged(steps: Iterator[_Step], goal: Goal, progress: Progress) -> _Step:
     """
     best, idle = next(steps), 0
     for step in itertools.chain([best], steps):
-        error, least = goal.error(step.change), goal.error(best.change)
+        error, least = (goal.error(s.change, s.yardstick) for s in (step, best))
         size = max(step.yardstick.reference.orders)
         progress(f"{size} basis vectors, error {min(error, 1):.0e}")
         worse = error > least and least <= max(goal.needed, CONVERGING)

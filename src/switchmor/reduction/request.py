@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,8 +19,9 @@ DEFAULT_TOL = 1e-4
 # The reference may take this share of a tolerance, and the truncation takes the rest.
 REFERENCE_SHARE = 0.1
 
-# With an order, the reference aims at this plain error.
-REFERENCE_ERROR = 1e-6
+# With an order, the reference aims at this error for each response. One mode is balanced in the
+# units that it has, so the second serves it, beside its largest response.
+REFERENCE_ERROR, OVERALL_ERROR = 1e-6, 1e-4
 
 # It goes on to this plain error, which leaves room to raise the order later and to estimate small
 # errors, while that is cheap: up to this many vectors, and this many entries in all of them.
@@ -94,9 +95,15 @@ class Request:
         """The error that the truncation may have against the reference."""
         return (1 - REFERENCE_SHARE) * (self.tol or 0.0)
 
-    def goal(self, states: int) -> Goal:
+    def goal(self, modes: int, states: int) -> Goal:
         """Return when a space is large enough, whose bases have this many rows together."""
-        needed = REFERENCE_ERROR if self.tol is None else REFERENCE_SHARE * self.tol
+        measure: Literal["relative", "plain", "overall"]
+        if self.tol is not None:
+            measure, needed = "relative", REFERENCE_SHARE * self.tol
+        elif modes > 1 or self.band or self.gramian_tolerance:
+            measure, needed = "plain", REFERENCE_ERROR
+        else:
+            measure, needed = "overall", OVERALL_ERROR
         if self.gramian_tolerance is not None:
             needed = min(needed, self.gramian_tolerance)
         order = max(self.orders or [0])
@@ -104,7 +111,7 @@ class Request:
         most = MAX_VECTORS if self.tol or self.gramian_tolerance else MAX_VECTORS_FOR_ORDER
         return Goal(
             needed=needed,
-            relative=self.tol is not None,
+            measure=measure,
             spare=SPARE_ERROR,
             spare_vectors=max(cheap, LEAST_PER_STATE * order),
             max_vectors=max(most, min(MOST_PER_STATE * order, MAX_VECTORS + order)),

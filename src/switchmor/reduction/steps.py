@@ -31,7 +31,7 @@ def reduced(
     The `threads` share the sparse factors, and the `executor` takes the two Gramians.
     """
     system, space = decoupled.system, SharedSpace(decoupled, threads)
-    goal = request.goal(sum(space.pencils[group[0]].size for group in space.groups))
+    goal = request.goal(len(system.modes), sum(space.pencils[g[0]].size for g in space.groups))
     spanned = span(space, statistics, request.band, request.shift, goal, progress)
     yardstick, trials = spanned.yardstick, spanned.yardstick.trials
     reference = _reference(spanned, starts=system.initial_state is not None)
@@ -46,6 +46,7 @@ def reduced(
         candidate = Truncator.of(yardstick, request).as_requested(family, request)
     else:
         candidate, scales = chosen(yardstick, request, executor)
+        reached = [goal.error(errors, yardstick) for errors in (spanned.change, spanned.solved)]
         balancing = Balancing(
             realization=candidate.family.realization,
             singular_values=candidate.family.values,
@@ -56,7 +57,7 @@ def reduced(
             probabilities=statistics.probabilities,
             shift=trials.shift,
             gramian_tolerance=goal.needed,
-            gramian_error=max(float(reference.errors.max()), EPS),
+            gramian_error=min(max(EPS, *reached), 1 / EPS),
             complete=all(basis.complete for basis in space.bases),
         )
 
