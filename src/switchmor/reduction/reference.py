@@ -45,7 +45,7 @@ class Goal:
     max_lasting: int
 
     def error(self, errors: Errors, yardstick: Yardstick) -> float:
-        """Return the error as a tolerance has it, as a plain one, or beside the largest response."""
+        """Return the error as a tolerance has it, as a plain one, or by the largest response."""
         if self.measure == "relative":
             return errors.without(FAST).worst
         largest = yardstick.gains.max()
