@@ -18,9 +18,9 @@ from switchmor.reduction.trials import Trials
 SMALLER_SPACE = "a smaller reference"
 
 UNPROVED = (
-    "At this order, a model that is stable under every signal would be far less accurate. This one "
-    "may grow if it is switched much faster than is typical. A tol or a higher order gives the "
-    "guarantee."
+    "This model may grow if it is switched much faster than is typical. One that is stable under "
+    "every signal would be far less accurate at the order that was first asked for. To get one, "
+    "give a tol, or reduce the full model to a higher order."
 )
 
 # The relative error that rounding may put on the slowest pole without a warning.

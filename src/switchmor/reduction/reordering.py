@@ -23,7 +23,7 @@ def reordered(
     """Return the changed model, and what the user must be warned of.
 
     The stored balancing is truncated anew. But the one that was best at some order need not pass
-    all checks at any, nor have a proof of stability, and the reference is then balanced again.
+    all checks at any, nor keep its proof of stability, and the reference is then balanced again.
     """
     exact = request.exact_steady_state or rom.exact_steady_state
     request = replace(request, method=rom.method, band=rom.accuracy.band, exact_steady_state=exact)
@@ -32,7 +32,7 @@ def reordered(
     if request.orders is not None or not truncator.stabilize:
         cut = truncator.as_requested(Family.of(balancing, yardstick.trials.lasting), request)
         candidate = truncator.proved(cut)
-    if candidate is None or candidate.unproved:
+    if candidate is None or (candidate.unproved and findings.UNPROVED not in rom.notes):
         candidate, scales = chosen(yardstick, request, executor)
         balancing = replace(
             balancing,
