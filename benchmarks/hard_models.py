@@ -21,11 +21,14 @@ GOAL, FREQUENCIES = 1e-3, 400
 # The file, the band in radians per unit of time, and the highest order tried.
 MODELS = {
     "MNA_1": ("slicot/MNA_1.mat", 1e3, 1e14, 250),
-    "MNA_5": ("slicot/MNA_5.mat", 1e-2, 2e2, 250),
+    "MNA_5": ("slicot/MNA_5.mat", 1e-3, 1e-1, 60),
     "peec": ("slicot/peec.mat", 1e-2, 3e2, 150),
     "bips": ("bips/bips98_606.mat", 1e-3, 1e3, 120),
     "Navier-Stokes": ("navier-stokes/NSE_RE_100_lvl1", 1e-2, 1e3, 60),
 }
+
+# These have no small equivalent over all frequencies, so reduce is told their band.
+BAND_ONLY = {"MNA_5"}
 
 
 def navier_stokes(stem):
@@ -41,7 +44,8 @@ def row(name, data):
     file, low, high, highest = MODELS[name]
     full = sm.load(data / file) if file.endswith(".mat") else navier_stokes(data / file)
     omega, (structure,) = np.geomspace(low, high, FREQUENCIES), sm.analyze(full).modes
-    exact, top = sm.frequency_response(full, omega), sm.reduce(full, highest)
+    top = sm.reduce(full, highest, band=(low, high) if name in BAND_ONLY else None)
+    exact = sm.frequency_response(full, omega)
     errors = {}
     for order in [*range(5, top.orders[0], 5), top.orders[0]]:
         reduced = sm.frequency_response(sm.reduce(top, order), omega)
