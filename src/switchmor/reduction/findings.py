@@ -51,8 +51,7 @@ def accuracy(
 ) -> Accuracy:
     """Return the accuracy of a candidate, whose reference has passed the `inherited` checks."""
     own = [_check(name, REFERENCE, errors) for name, errors in candidate.errors.relative.items()]
-    jumps = (candidate.adjusted or candidate.family.realization.truncated(candidate.orders)).jumps
-    lossy = not all(jump.keeps_state for jump in jumps.values())
+    lossy = not all(jump.keeps_state for jump in candidate.realization.jumps.values())
     shortest = 1 / yardstick.trials.fast_rate if lossy else None
     unchecked = lossy and FAST not in candidate.errors.plain
     if unchecked or candidate.unproved or _exceeds(candidate, FAST, FAR_OFF):

@@ -42,6 +42,11 @@ class Candidate:
     unproved: bool = False  # whether it may grow under some signal, though the reference cannot
 
     @property
+    def realization(self) -> Realization:
+        """The equations of the model."""
+        return self.adjusted or self.family.realization.truncated(self.orders)
+
+    @property
     def slower(self) -> "Candidate":
         """The same model, without a claim on very fast switching."""
         return replace(self, errors=self.errors.without(FAST))
@@ -91,7 +96,7 @@ class Truncator:
         """Return a candidate in states that prove it stable if that is needed, or else mark it."""
         if not self.needs_proof or candidate.family.orthogonal:
             return candidate
-        model = candidate.adjusted or candidate.family.realization.truncated(candidate.orders)
+        model = candidate.realization
         proof = certified(model)
         if proof is None:
             return replace(candidate, unproved=True)
